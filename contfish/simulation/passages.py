@@ -27,8 +27,11 @@ class Passage:
 
 
 @np.errstate(all="ignore")
-def passage(run: Run, name: str, condition: Condition, to_horizon: bool) -> Passage:
-    """The run's closed loop must watch the condition under this name. It is followed along each step's interpolant."""
+def passage(run: Run, name: str, condition: Condition, to_horizon: bool, allowance: float = 0.0) -> Passage:
+    """Follow a condition along each step's interpolant. The run's closed loop must watch it under this name.
+
+    It does not count as holding while its margin is below 0 by less than the `allowance` times its greatest size.
+    """
     flow = run.flow
     key = margin_name(name) + (".min" if flow.space.spec.domain else "")
 
@@ -54,12 +57,12 @@ def passage(run: Run, name: str, condition: Condition, to_horizon: bool) -> Pass
             t, kept = np.unique(np.append(t, more), return_index=True)
             found = np.append(found, margins(more))[kept]
     extent = float(found.min()), float(found[0]), float(np.abs(found[np.isfinite(found)]).max(initial=0.0))
-    if not found.min() < 0:
+    if not found.min() < (level := -allowance * extent[2]):
         return Passage(None, *extent)
-    first = int(np.argmax(found < 0))
+    first = int(np.argmax(found < level))
     before, after = t[max(first - 1, 0)], t[first]
     for _ in range(11 if first else 0):
         inner = before + (after - before) * _ZOOM
-        first = 1 + int(np.argmax(np.append(margins(inner[1:-1]) < 0, True)))
+        first = 1 + int(np.argmax(np.append(margins(inner[1:-1]) < level, True)))
         before, after = inner[first - 1 : first + 1]
     return Passage(float(after), *extent)

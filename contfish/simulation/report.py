@@ -52,7 +52,9 @@ def with_passages(record: PathRecord, run: Run, conditions: Mapping[str, Conditi
     """The record with the first time at which the limit holds, and at which each constraint is broken."""
     measures, series, notes = dict(record.measures), dict(record.series), list(record.warnings)
     for name, condition in conditions.items():
-        time = passage(run, name, condition, to_horizon).time
+        # The terms of a constraint such as `debt <= 0` vanish on it, and so leave no room for the run's own error.
+        allowance = 0.0 if name == LIMIT else record.origin.settings["tolerance"]
+        time = passage(run, name, condition, to_horizon, allowance).time
         if name == LIMIT:
             measures |= {"limit_risk": float(time is not None), "limit_risk_standard_error": 0.0}
             measures |= {} if time is None else {"limit_time": time}
