@@ -136,6 +136,42 @@ def test_a_skiba_point_is_continued_in_a_parameter_that_is_named_share(tmp_path)
         assert (point["x"], point.value) == pytest.approx((x, cost), abs=1e-6)
 
 
+@pytest.mark.slow
+def test_a_curve_of_skiba_points_passes_a_fold():
+    """In z = x − y² − c the wells are symmetric and z' = u, so the Skiba points have y² = x − c."""
+    model = cf.Model(
+        parameters={"c": 0.1},
+        states={"x": {"rate": "u - 2 * y^2"}, "y": {"rate": "-y"}},
+        controls={"u": {}},
+        objective={"discount": 1, "cost": "u^2 / 2 + ((x - y^2 - c)^2 - 1)^2 / 4"},
+    )
+    (branch,) = cf.skiba(model, {"x": 0.25, "y": -0.7}, {"x": 0.25, "y": 0.3}, vary={"c": (0.1, 0.5)}).branches
+    (fold,) = branch.folds
+    assert (fold["c"], fold["y"]) == (pytest.approx(0.25, abs=1e-6), pytest.approx(0, abs=1e-4))
+    assert branch["c"] + branch["y"] ** 2 == pytest.approx(0.25, abs=1e-6)
+    assert (branch.ends, branch["y"][-1]) == (("range", "starts"), pytest.approx(0.3))
+    assert branch["value"] == pytest.approx(shot(TWO_WELLS - 0.05 * X, 1, -1, 1)[1], rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_curve_of_skiba_points_ends_where_a_path_lingers_at_the_other_target():
+    """The higher well still exists, up to a = 0.385. But the Skiba point has met it, and it is beaten from then on."""
+    (branch,) = cf.skiba(wells(a=0.3), {"x": -0.5}, {"x": 1.2}, vary={"a": (0.3, 0.5)}).branches
+    well = TWO_WELLS + (branch["a"][-1] - 0.05) * X
+    assert branch.ends == ("range", "path")
+    assert branch["x"][-1] == pytest.approx(well.deriv().roots().real.max(), abs=0.02)
+    assert branch["x"][-1] == pytest.approx(shot(well, 1, -1, 1)[0], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_a_curve_of_skiba_points_ends_where_its_targets_vanish():
+    """y is beyond control and costs nothing. Its steady state 1 + √b has a fold at b = 0."""
+    model = cf.Model(extends=wells(b=0.2), states={"y": {"rate": "b - (y - 1)^2"}})
+    (branch,) = cf.skiba(model, {"x": -0.9, "y": 1.3}, {"x": 0.7, "y": 1.3}, vary={"b": (-1, 0.2)}).branches
+    assert (branch.ends, branch["b"][0]) == (("target", "range"), pytest.approx(0, abs=3e-4))
+    assert branch["x"] == pytest.approx(shot(TWO_WELLS, 1, -1, 1)[0], abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("model", "until", "vary", "message"),
     [

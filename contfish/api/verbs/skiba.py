@@ -1,7 +1,6 @@
 """The verb `skiba`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -20,11 +19,12 @@ from contfish.api.verbs.best.targets import stored_states
 from contfish.constrained.admissibility import check_ends
 from contfish.constrained.steady import own_scale
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.parameter import Range
 from contfish.control.best.task import TargetTask
 from contfish.control.skiba import report
+from contfish.control.skiba.curve import SkibaVariation, skiba_curve
 from contfish.control.skiba.envelope import Envelope
-from contfish.control.skiba.family import Destination
-from contfish.control.skiba.following import SkibaContinuation
+from contfish.control.skiba.family import Destination, Unreached
 from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.search import families_along
@@ -32,6 +32,7 @@ from contfish.control.targets.choice import unfit
 from contfish.control.targets.saddle import is_near
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
+from contfish.space.discretization import Galerkin
 from contfish.steady.multistart.search import Solution
 from contfish.steady.problem import ModelProblem
 from contfish.views import quantities
@@ -119,7 +120,7 @@ class _SkibaRequest:
     def __init__(self, source: sources.Source, start: StartStates, until: StartStates, tolerance: float | None) -> None:
         if isinstance(source, Model) and source.spec.objective and source.spec.objective.horizon:
             raise InputError(f"{source.spec.source}: its horizon is finite, so its paths have no targets to compare.")
-        self.job, self._given = PathRequest(source, start, tolerance, linear=True), (start, until)
+        self.job, self._given = PathRequest(source, start, tolerance), (start, until)
         model, galerkin = self.job.model, self.job.space.at({})
         if not galerkin.discount > 0:
             raise InputError(
@@ -146,21 +147,30 @@ class _SkibaRequest:
     def at(self, parameters: Mapping[str, float]) -> "_SkibaRequest":
         return _SkibaRequest(self.job.model.with_parameters(parameters), *self._given, self.job.tolerance)
 
+    def line_at(self, galerkin: Galerkin) -> StartLine:
+        """The line at other parameters, where its ends may have left the states' bounds."""
+        try:
+            first, last = (read_initial(self.job.model, galerkin, end) for end in self._given)
+        except InputError:
+            raise Unreached(End.STARTS) from None
+        return replace(self.line, first=first, last=last)
+
     def origin(self, **settings: Any) -> Origin:
         start, until = map(described, self._given)
         return sources.origin_of(self.job.model, start=start, until=until, tolerance=self.job.tolerance, **settings)
 
-    def saddle_near(self, point: PointRecord) -> PointRecord | None:
+    def saddle_near(self, point: PointRecord) -> PointRecord:
         """The saddle point that one at slightly other parameters has moved to, within its bounds and constraints."""
         model = self.job.model
         problem, x = steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)).restore(point)
         guess, u = x[:-1], damped_newton(problem, x[:-1], 0.0, iterations=12).u
         if u is None or not is_near(u, guess, problem.fields):
-            return None
+            raise Unreached(End.TARGET)
         if problem.margin(x := np.append(u, 0.0), own_scale(cast(ModelProblem, problem), x)) < -1e-8:
-            return None
-        recorded = Solution(u).recorded(problem)
-        return recorded[1] if recorded and not unfit(recorded[1]) else None
+            raise Unreached(End.TARGET)
+        if not (recorded := Solution(u).recorded(problem)) or unfit(recorded[1]):
+            raise Unreached(End.TARGET)
+        return recorded[1]
 
 
 def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
@@ -215,24 +225,18 @@ def _reservations(envelope: Envelope, any_target: bool, varied: bool) -> Iterato
 def _continued(
     request: _SkibaRequest, change: Change, name: str, ends: tuple[float, float], recorder: Recorder
 ) -> BranchRecord:
-    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[TargetTask], StartLine] | End:
+    def pose(p: float, targets: Sequence[Destination]) -> tuple[Sequence[TargetTask], StartLine]:
         recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
-        with suppress(InputError):
+        try:
             moved = request.at({name: p})
-            saddles = {target: moved.saddle_near(target) for target in targets if not isinstance(target, str)}
-            if None in saddles.values():
-                return End.TARGET
-            ends = (None if isinstance(target, str) else saddles[target] for target in targets)
-            return [moved.job.to_target(end, recorder.say, check=False) for end in ends], moved.line
-        return End.STALLED
+        except InputError:
+            raise Unreached(End.STARTS) from None
+        saddles = (None if isinstance(target, str) else moved.saddle_near(target) for target in targets)
+        return [moved.job.to_target(saddle, recorder.say, check=False) for saddle in saddles], moved.line
 
-    legs = [
-        SkibaContinuation(pose, change, request.job.model.parameters[name], goal, ends[1] - ends[0]) for goal in ends
-    ]
-    down, up = ([replace(report.change_point(found), kind=PointKind.REGULAR) for found in leg] for leg in legs)
-    points = (*down[::-1], replace(report.change_point(change), kind=PointKind.REGULAR), *up)
-    notes: tuple[str, ...] = ()
-    if missed := sum(point.error > request.job.tolerance for point in points):
-        notes = (f"the shares of {missed} of its {len(points)} points miss the tolerance {request.job.tolerance:g}.",)
+    traced = skiba_curve(SkibaVariation(name, Range(*ends), request.line_at, pose), change)
+    points, tolerance, notes = traced.points, request.job.tolerance, []
+    if missed := sum(point.error > tolerance for point in points):
+        notes.append(f"the shares of {missed} of its {len(points)} points miss the tolerance {tolerance:g}.")
     origin = request.origin(ranges={name: list(ends)})
-    return BranchRecord(BranchKind.SKIBA, origin, (name,), points, tuple(leg.end for leg in legs), notes)
+    return BranchRecord(BranchKind.SKIBA, origin, (name,), points, traced.ends, tuple(notes))

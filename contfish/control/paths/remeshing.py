@@ -1,5 +1,6 @@
 """Solve a path again, on another mesh in time or in space."""
 
+from functools import partial
 from typing import TypeVar, cast
 
 import numpy as np
@@ -37,12 +38,11 @@ def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
     return cast(P, system.path(u))
 
 
-def near(guess: Trajectory, accuracy: float) -> np.ndarray | None:
-    """The solution to which Newton's method contracts from a guess, if it does."""
-    system, p = guess.system, guess.p
+def near(guess: Trajectory, accuracy: float, sizes: np.ndarray | float = 0.0) -> np.ndarray | None:
+    """The solution to which Newton's method contracts from a guess, if it does. No field counts below its `sizes`."""
+    system, scale = guess.system, np.tile(np.maximum(guess.sizes, sizes), len(guess.rows))
+    p, residual = guess.p, partial(system.residual, p=guess.p)
     try:
-        return chord(
-            lambda u: system.residual(u, p), lambda u: system.jacobian(u, p).solve, guess.u, guess.scale, accuracy
-        )[0]
+        return chord(residual, lambda u: system.jacobian(u, p).solve, guess.u, scale, accuracy, persistent=True)[0]
     except Rejected:
         return None

@@ -9,8 +9,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
 from contfish.control.infinite.routes import states_of
-from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
-from contfish.control.skiba.indifference import Change, Unreached, doubt, gain, indifference
+from contfish.control.skiba.family import GRID, Destination, Pair, PathFamily, Unreached, uncovered
+from contfish.control.skiba.indifference import Change, doubt, gain, indifference
 from contfish.control.skiba.line import StartLine
 from contfish.records import PathRecord, PointKind, PointRecord
 
@@ -99,13 +99,17 @@ class Envelope:
                 else self._edge(families, low, high)
             )
 
-    def _indifference(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change | None:
+    def _indifference(self, families: Pair, low: float, high: float) -> Change | None:
         """The Skiba point between two starts that both families cover, from an interpolant of the known values."""
         common = sorted(position for position, paths in self.paths.items() if set(families) <= set(paths))
         if low in common and high in common:
             with suppress(Unreached):
                 gains = PchipInterpolator(common, [gain(families, position) for position in common])
-                return indifference(families, brentq(gains, low, high), (low, high))
+                guess = brentq(gains, low, high)
+                aim = self._line.resolution(guess, families[0].task.tolerance)
+                return indifference(
+                    lambda position: (families, position), guess, float(gains(guess, 1)), (low, high), aim
+                )
         return None
 
     def _next_position(self, low: float, high: float, aim: float) -> float | None:
@@ -125,7 +129,7 @@ class Envelope:
                 return position, error, state.value
         return None
 
-    def _edge(self, families: tuple[PathFamily, PathFamily], low: float, high: float) -> Change:
+    def _edge(self, families: Pair, low: float, high: float) -> Change:
         """A change that is known only to lie between two positions. Where both families have paths tells its kind."""
         tolerance, sign = families[0].task.tolerance, families[0].sign
         values = [self.paths[position][family].value for family, position in zip(families, (low, high), strict=True)]

@@ -1,28 +1,74 @@
 """The paths to one destination from a stretch of the starts, with no fold between them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Protocol, Self, cast
 
 import numpy as np
 
+from contfish.continuation.scales import by_field
 from contfish.control.best.task import TargetTask
+from contfish.control.infinite.accuracy import smooth
+from contfish.control.infinite.coarse import coarse_targets
 from contfish.control.infinite.homotopy import StartHomotopy, turned
-from contfish.control.paths.remeshing import near
+from contfish.control.paths.remeshing import Lost, near, solved_on
 from contfish.control.paths.system import PathSystem
+from contfish.control.paths.walk import OUTGROWN, better_meshes
 from contfish.control.skiba.line import StartLine
-from contfish.control.targets.target import TargetTrajectory
-from contfish.records import PathRecord, PointRecord
+from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.control.targets.target import Target, TargetTrajectory
+from contfish.model.layout import REGULARIZATION
+from contfish.records import End, PathRecord, PointRecord
+from contfish.space.discretization import Galerkin
+from contfish.space.initial import Initial
+from contfish.space.parameters import with_values
+from contfish.steady.problem import is_derived
 
 Destination = PointRecord | str
 """A target or, in words, what becomes of the states without one."""
 
+Pair = tuple["PathFamily", "PathFamily"]
+LineAt = Callable[[Galerkin], StartLine]
+"""Gives the line of starts at a model's parameters, which its ends may follow."""
+
 GRID = np.linspace(0, 1, 17)
 """The positions at which all families are compared."""
 
-_ACCURACY = 1e-4
+_ACCURACY, _SMOOTH = 1e-4, 1e-9  # of a coarse path, and of one whose value is differenced
+_ROUGHNESS, _DISTANCE = 5e-4, 2e-4  # what the fixed time mesh of the latter aims at, and how near its target it ends
+_ASTRAY = 0.05  # a path that ends further from its target has none to go by
 _NEAR = 0.02  # a path this close, in position, serves as a guess with the time mesh that it has
+
+
+class Unreached(Exception):
+    """A path that was needed does not exist. `end` tells whether it is the path itself that is lost, or its target."""
+
+    def __init__(self, end: End = End.PATH) -> None:
+        super().__init__(end)
+        self.end = end
+
+
+class SmoothValue(Protocol):
+    """A coarse path on meshes that stay fixed, so that its value is smooth in its start and in the parameters."""
+
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def slope(self) -> float:
+        """The derivative of the value in the position, if the costates give it exactly. Otherwise NaN."""
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether it needs new meshes."""
+
+    def moved(self, changed: Mapping[str, float], line_at: LineAt, position: float) -> Self:
+        """The path from a nearby position, with these parameters changed a little. Raises Unreached."""
+
+    def family(self, task: TargetTask, line: StartLine, position: float) -> "PathFamily":
+        """The family that it belongs to, for a task at about its own parameters. Raises Unreached."""
 
 
 class PathFamily(ABC):
@@ -34,7 +80,8 @@ class PathFamily(ABC):
 
     @property
     @abstractmethod
-    def values(self) -> dict[float, float]: ...
+    def values(self) -> dict[float, float]:
+        """The coarse values that are known, by position."""
 
     @property
     def label(self) -> str:
@@ -63,8 +110,8 @@ class PathFamily(ABC):
         return self._solved[key]
 
     @abstractmethod
-    def moved(self, task: TargetTask, line: StartLine, position: float, new_position: float) -> "PathFamily | None":
-        """The same family at nearby parameters, which `task` and `line` have, from its path at `position`."""
+    def smooth(self, position: float) -> SmoothValue:
+        """The coarse path from this start, on meshes that are to stay as they are. Raises Unreached."""
 
     @abstractmethod
     def _record(self, task: TargetTask, position: float) -> PathRecord | None: ...
@@ -90,8 +137,9 @@ class CanonicalFamily(PathFamily):
         neighbours = [pick(side) for pick, side in ((max, below), (min, above)) if side]
         for known in sorted(neighbours, key=lambda known: abs(known - position)):
             path = turned(self.paths[known], self.line.at(position))
-            if abs(position - known) < _NEAR and self.covers(position) and (found := _corrected(replace(path, p=1.0))):
-                return found
+            close = abs(position - known) < _NEAR and self.covers(position)
+            if close and (u := near(replace(path, p=1.0), _ACCURACY)) is not None:
+                return path.system.path(u)
             if found := self._walked(path):
                 self.paths[position] = found
                 return found
@@ -100,15 +148,15 @@ class CanonicalFamily(PathFamily):
     def _record(self, task: TargetTask, position: float) -> PathRecord | None:
         return task.finished(coarse) if (coarse := self.coarse(position)) else None
 
-    def moved(
-        self, task: TargetTask, line: StartLine, position: float, new_position: float
-    ) -> "CanonicalFamily | None":
-        old, target = self.coarse(position), next(task.targets(), None)
-        if old is None or target is None:
-            return None
-        system = PathSystem(target, line.at(new_position), old.system.mesh)
-        path = _corrected(system.path(old.carried(system)))
-        return CanonicalFamily(task, line, {new_position: path}) if path else None
+    def smooth(self, position: float) -> "_FixedPath":
+        if (path := self.coarse(position)) is None:
+            raise Unreached
+        try:
+            path = solved_on(path, _SMOOTH, better_meshes(path, _ROUGHNESS)[0])
+            path = cast(TargetTrajectory, smooth(path, _ROUGHNESS, _DISTANCE, _SMOOTH))
+        except Lost:
+            raise Unreached from None
+        return _FixedPath(path, self.line, by_field(path.sizes, path.system.target.space.fields))
 
     def _walked(self, path: TargetTrajectory) -> TargetTrajectory | None:
         furthest = 0.0
@@ -128,6 +176,50 @@ def uncovered(families: Sequence[PathFamily]) -> list[float]:
     return [position for position in middles if not any(family.covers(position) for family in families)]
 
 
-def _corrected(guess: TargetTrajectory) -> TargetTrajectory | None:
-    u = near(guess, _ACCURACY)
-    return None if u is None else guess.system.path(u)
+@dataclass(frozen=True)
+class _FixedPath:
+    """The SmoothValue of a canonical path."""
+
+    path: TargetTrajectory
+    line: StartLine
+    sizes: np.ndarray
+    """Those of the fields when the meshes were made. A state may since have passed through 0."""
+
+    @property
+    def value(self) -> float:
+        return self.path.value
+
+    @property
+    def slope(self) -> float:
+        """The first costates are the gradient of the value, unless they are written by hand or a control is ramped."""
+        target = self.path.system.target
+        if not is_derived(target.space.spec) or REGULARIZATION in target.space.spec.parameters:
+            return np.nan
+        way = target.mass @ (self.line.last.unknowns(target.galerkin) - self.line.first.unknowns(target.galerkin))
+        return float(self.path.collocation.flows[0, target.costates] @ way[target.states])
+
+    @property
+    def outgrown(self) -> bool:
+        return self.path.roughness.max() > OUTGROWN * _ROUGHNESS or self.path.distance > OUTGROWN * _DISTANCE
+
+    def moved(self, changed: Mapping[str, float], line_at: LineAt, position: float) -> "_FixedPath":
+        try:
+            target = self.path.system.target.on(with_values(self.path.system.target.space, changed))
+        except (NoSaddle, Unsteerable):
+            raise Unreached(End.TARGET) from None
+        line = line_at(target.galerkin) if changed else self.line
+        return _FixedPath(self._towards(target, line.at(position), _SMOOTH), line, self.sizes)
+
+    def family(self, task: TargetTask, line: StartLine, position: float) -> CanonicalFamily:
+        try:
+            target = next(coarse_targets(task.point, task.space, line.ends))
+        except (StopIteration, Unsteerable):
+            raise Unreached(End.TARGET) from None
+        return CanonicalFamily(task, line, {position: self._towards(target, line.at(position), _ACCURACY)})
+
+    def _towards(self, target: Target, start: Initial, accuracy: float) -> TargetTrajectory:
+        system = PathSystem(target, start, self.path.system.mesh)
+        u = near(system.path(self.path.carried(system)), accuracy, self.sizes[target.space.fields])
+        if u is None or (path := system.path(u)).distance > _ASTRAY:
+            raise Unreached
+        return path

@@ -1,18 +1,14 @@
 """Solve for the start from which two families of paths are worth the same: a Skiba point (Skiba 1978)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.skiba.family import PathFamily
+from contfish.control.skiba.family import Pair, Unreached
 from contfish.records import PathRecord, PointKind
 
-_PROBE = 1e-3  # the first step of the secant method, as a fraction of the line
-
-
-class Unreached(Exception):
-    """One of the families has no path from a start that was needed."""
+_MOST_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -23,9 +19,9 @@ class Change:
     """`skiba`, `threshold` or `jump`."""
     position: float
     error: float
-    """Of the position."""
+    """That of the position."""
     value: float
-    families: tuple[PathFamily, PathFamily]
+    families: Pair
     """The best one before it, and the best one after."""
     starts: tuple[float, float]
     """The positions from which their paths stand for it. They are its own, where the families overlap."""
@@ -33,7 +29,7 @@ class Change:
     """That of those paths."""
 
 
-def gain(families: tuple[PathFamily, PathFamily], position: float, tolerance: float | None = None) -> float:
+def gain(families: Pair, position: float, tolerance: float | None = None) -> float:
     """By how much the second is better than the first."""
     first, second = (path.value for path in _paths(families, position, tolerance))
     return families[0].sign * (second - first)
@@ -46,40 +42,36 @@ def doubt(paths: Sequence[PathRecord]) -> float:
 
 
 def indifference(
-    families: tuple[PathFamily, PathFamily], guess: float, within: tuple[float, float] = (0.0, 1.0)
+    place: Callable[[float], tuple[Pair, float]], guess: float, slope: float, within: tuple[float, float], aim: float
 ) -> Change:
-    """The Skiba point near a guess, by the secant method. Raises Unreached.
+    """The Skiba point near a guess, by the secant method from an estimate of the gain's slope. Raises Unreached.
 
-    The error of its position is that of the two values, over the slope of their difference. The paths are made more
-    accurate until it meets the tolerance, as far as that can be afforded.
+    The unknown is the position or a parameter: `place` gives the families and the position for it. Its error is that of
+    the two values, over the slope. The paths are made more accurate until that meets the `aim`, if it can be afforded.
     """
-    task, (low, high) = families[0].task, within
-    aim = families[0].line.resolution(guess, task.tolerance)
+    task, unknown = place(guess)[0][0].task, guess
     finest = max(task.tolerance / 1e3 if task.space.spec.domain else 0.0, 1e-13)
-    position, tolerance = guess, max(task.tolerance / (4 if task.space.spec.domain else 100), finest)
-    beside = position + min(_PROBE, (high - low) / 2) * (1 if position < (low + high) / 2 else -1)
-    slope = (gain(families, beside, tolerance) - gain(families, position, tolerance)) / (beside - position)
-    for _ in range(20 if slope else 0):
+    tolerance = max(task.tolerance / (4 if task.space.spec.domain else 100), finest)
+    for _ in range(_MOST_STEPS if slope else 0):
+        families, position = place(unknown)
         paths, here = _paths(families, position, tolerance), gain(families, position, tolerance)
         step, noise = -here / slope, doubt(paths) / abs(slope)
-        moved = float(np.clip(position + step, low, high))
+        moved = float(np.clip(unknown + step, *within))
         if abs(step) > max(noise, aim / 50):
-            if moved == position:
+            if moved == unknown:
                 break
-            if abs(moved - position) > 30 * noise:
-                slope = (gain(families, moved, tolerance) - here) / (moved - position) or slope
-            position = moved
+            if abs(moved - unknown) > 30 * noise:
+                slope = (gain(*place(moved), tolerance) - here) / (moved - unknown) or slope
+            unknown = moved
         elif noise + abs(step) <= aim or tolerance <= finest or any(path.warnings for path in paths):
-            value = float(np.mean([path.value for path in paths]))
-            return Change(
-                PointKind.SKIBA, position, noise + abs(step), value, families, (position, position), tolerance
-            )
+            value, starts = float(np.mean([path.value for path in paths])), (position, position)
+            return Change(PointKind.SKIBA, position, noise + abs(step), value, families, starts, tolerance)
         else:
             tolerance = max(tolerance * 0.3 * min(aim / noise, 1.0), finest)
     raise Unreached
 
 
-def _paths(families: tuple[PathFamily, PathFamily], position: float, tolerance: float | None) -> list[PathRecord]:
+def _paths(families: Pair, position: float, tolerance: float | None) -> list[PathRecord]:
     paths = []
     for family in families:
         if (path := family.solved(position, tolerance)) is None:

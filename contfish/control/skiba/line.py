@@ -1,4 +1,4 @@
-"""The straight line of starts between two given ones. A start's position of the way runs from 0 to 1."""
+"""The straight line of starts between two given ones. A start's position on it runs from 0 to 1."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +13,18 @@ class StartLine:
     first: Initial
     last: Initial
     places: np.ndarray
-    """At which starts are compared."""
+    """The places in the domain at which starts are compared."""
 
     def at(self, position: float) -> Initial:
         def mixed(a: Profile, b: Profile) -> Profile:
             return Profile(lambda s: (1 - position) * a.at(s) + position * b.at(s), np.union1d(a.kinks, b.kinks))
 
         return Initial([mixed(a, b) for a, b in zip(self.first.profiles, self.last.profiles, strict=True)])
+
+    @property
+    def ends(self) -> Initial:
+        """The profiles of both ends, which a mesh must show."""
+        return Initial([*self.first.profiles, *self.last.profiles])
 
     @property
     def is_point(self) -> bool:

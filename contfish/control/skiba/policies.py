@@ -3,7 +3,7 @@
 They are those that reach no target or, under constraints, all: no homotopy of canonical paths knows their arcs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,15 +16,18 @@ from contfish.control.direct.search import COARSE, DirectSearch, Optimum
 from contfish.control.infinite.routes import states_of
 from contfish.control.rival.search import Rival
 from contfish.control.rival.seeding import distance_of_end, last_states
-from contfish.control.skiba.family import GRID, Destination, PathFamily, uncovered
+from contfish.control.skiba.family import GRID, Destination, LineAt, PathFamily, Unreached, uncovered
 from contfish.control.skiba.line import StartLine
 from contfish.records import PathRecord, PointRecord
+from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial
+from contfish.space.parameters import with_values
 
 _HALVINGS = 4  # of a step, to find where a family ends
 _SLIVER = 0.02  # a gap between two families that is no wider, as a fraction of the line, is a threshold
 _AT_TARGET = 0.05  # the relative distance within which a policy ends at a target
 _FINEST = 1e-9  # the least tolerance that the direct search can meet
+_SMOOTH = 1e-7  # the accuracy of a policy whose value is differenced
 _VANISHED, _EXPLODED = 1e-3, 30.0  # relative to the size of a state among the starts
 
 
@@ -42,7 +45,7 @@ class PolicyFamily(PathFamily):
     ) -> None:
         """Without constraints, a policy that leads to one of the `targets` belongs to a family of canonical paths."""
         super().__init__(task, line, _destination(first, line, targets) or "")
-        self._targets, self._policies = targets, {position: first}
+        self.targets, self._policies = targets, {position: first}
         self._accurate: dict[tuple[float, float], Optimum] = {}
 
     @property
@@ -63,13 +66,10 @@ class PolicyFamily(PathFamily):
             middle = (lost + min(self._policies, key=lambda known: abs(known - lost))) / 2
             lost = lost if self._policy(middle) else middle
 
-    def moved(self, task: TargetTask, line: StartLine, position: float, new_position: float) -> "PolicyFamily | None":
-        old, goal = self._policy(position), task.header.target or self.destination
-        targets = [task.point if target is self.destination else target for target in self._targets]
-        found = old and _following(
-            old, task, line.at(new_position), lambda each: _destination(each, line, targets) == goal
-        )
-        return PolicyFamily(task, line, targets, new_position, found) if found else None
+    def smooth(self, position: float) -> "_FixedPolicy":
+        if not (found := self._policy(position)):
+            raise Unreached
+        return _FixedPolicy(self, found).moved({}, lambda galerkin: self.line, position)
 
     @np.errstate(all="ignore")
     def _record(self, task: TargetTask, position: float) -> PathRecord | None:
@@ -83,24 +83,61 @@ class PolicyFamily(PathFamily):
         path = path_of(task, optimum, canonical=task.check)
         return path if isinstance(self.destination, str) else replace(path, target=self.destination)
 
+    @np.errstate(all="ignore")
     def _policy(self, position: float) -> _Solved | None:
         if position not in self._policies:
             nearest = self._policies[min(self._policies, key=lambda known: abs(known - position))]
-            if not (found := _following(nearest, self.task, self.line.at(position), self._belongs)):
+            if not (found := next(filter(self._belongs, _following(nearest, self.task, self.line.at(position))), None)):
                 return None
             self._policies[position] = found
         return self._policies[position]
 
     def _belongs(self, found: _Solved) -> bool:
-        return _destination(found, self.line, self._targets) == self.destination
+        return _destination(found, self.line, self.targets) == self.destination
 
 
-@np.errstate(all="ignore")
-def _following(near: _Solved, task: TargetTask, start: Initial, belongs: Callable[[_Solved], bool]) -> _Solved | None:
-    search = DirectSearch(ControlProblem(task.space.at({}), start), lambda text: None)
-    return next(
-        filter(belongs, (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))), None
-    )
+@dataclass(frozen=True)
+class _FixedPolicy:
+    """The SmoothValue of a policy. Its time mesh is renewed only as the curve drifts."""
+
+    origin: PolicyFamily
+    found: _Solved
+    slope = np.nan
+    outgrown = False
+
+    @property
+    def value(self) -> float:
+        return self.origin.sign * self.found.optimum.gain
+
+    @np.errstate(all="ignore")
+    def moved(self, changed: Mapping[str, float], line_at: LineAt, position: float) -> "_FixedPolicy":
+        galerkin = with_values(self.found.search.problem.galerkin.space, changed).at({})
+        search = _search(galerkin, line_at(galerkin).at(position))
+        optimum = search.resolved(self.found.optimum.candidate, _SMOOTH)
+        if not (optimum and optimum.converged):
+            raise Unreached
+        return _FixedPolicy(self.origin, _Solved(search, optimum))
+
+    @np.errstate(all="ignore")
+    def family(self, task: TargetTask, line: StartLine, position: float) -> PolicyFamily:
+        old = self.origin.destination
+        targets = [task.point if target is old else target for target in self.origin.targets]
+        for found in _following(self.found, task, line.at(position)):
+            if (family := PolicyFamily(task, line, targets, position, found)).destination == (
+                task.header.target or old
+            ):
+                return family
+        raise Unreached
+
+
+def _following(near: _Solved, task: TargetTask, start: Initial) -> Iterator[_Solved]:
+    """The policies that one for a nearby start, or for nearby parameters, leads to."""
+    search = _search(task.space.at({}), start)
+    return (_Solved(search, optimum) for optimum in search.following(near.optimum.candidate))
+
+
+def _search(galerkin: Galerkin, start: Initial) -> DirectSearch:
+    return DirectSearch(ControlProblem(galerkin, start), lambda text: None)
 
 
 def policy_families(

@@ -37,10 +37,10 @@ def families_along(
 
 def _canonical_families(line: StartLine, tasks: Sequence[TargetTask]) -> list[PathFamily]:
     """The families to all these targets. Each target is tried once more from wherever none was reached."""
-    both_ends, searches = Initial([*line.first.profiles, *line.last.profiles]), []
+    searches = []
     for task in tasks:
         with suppress(Unsteerable):
-            if (target := next(coarse_targets(task.point, task.space, both_ends), None)) is None:
+            if (target := next(coarse_targets(task.point, task.space, line.ends), None)) is None:
                 raise ComputationError(f"{task.point.label}: it is too close to a bifurcation for paths to it.")
             searches.append(_FamilySearch(task, target, line))
             searches[-1].explore([other.point for other in tasks if other is not task])
