@@ -262,6 +262,9 @@ def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None
     if own and (own.space.spec.region or not adaptive) and own.space.mesh != problem.space.mesh:
         if adaptive:
             own = own.on(own.space.on(problem.space.mesh.with_degree(own.space.mesh.degree)))
+        else:  # the eigenvalues on the search's mesh tell the solver where to look on the fine one
+            problem.tracker = own.tracker
+            solution.recorded(problem)
         problem, u = own, _solved_near(own, own.adopt(problem, np.append(solution.u, 0.0))[:-1], solution.family)
     while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
         node, record = recorded

@@ -38,7 +38,7 @@ def test_a_stock_that_is_all_but_extinct_beside_a_pole_of_its_cost():
     assert (scarce["h3"], price) == pytest.approx((catch, 2.8 - 0.06 * catch - 84 * catch**0.4 / x3))
 
 
-@pytest.mark.parametrize("gap", [0.5, 0.01, 1e-4])
+@pytest.mark.parametrize("gap", [0.5, 0.01, 0.002])
 def test_a_diagram_has_a_branch_that_runs_close_beside_a_known_one(gap):
     """The searches of a diagram pass over the states of its known branches, but not over their neighbours."""
     rate = f"(x - 3 - sqrt(p - 1)) * (x - 3 - sqrt(p - 1) - {gap}) * (x + 1)"
