@@ -2,7 +2,7 @@
 
 A start costs little more than its arithmetic, since the steps are taken in compiled loops. They are damped by the
 test of `contfish.continuation.newton`. The starts advance in rounds, each of which evaluates the equations once for
-all of them. For an ODE whose controls are in closed form the rounds are compiled too.
+all of them. Where one compiled pass gives the equations, of an ODE or on an interval, the rounds are compiled too.
 """
 
 from collections.abc import Iterator
@@ -15,10 +15,12 @@ from contfish.continuation.newton import LEAST_DAMPING, ROUNDING, is_progress
 from contfish.kernels.calling import call
 from contfish.linear.compiling import compiler
 from contfish.linear.envelope import factor, substitute
-from contfish.linear.matrices import Banded
 from contfish.model import layout
 from contfish.model.specification import DOMAIN
+from contfish.space.assembly import GEMM
 from contfish.space.discretization import Galerkin
+from contfish.space.interval.frame import LineFrame
+from contfish.space.interval.fused import add_terms
 from contfish.steady.conserved.totals import HeldGalerkin
 from contfish.steady.families import Pseudoinverse, scale_of
 from contfish.steady.multistart.search import SMALL, Screened
@@ -27,7 +29,7 @@ _MOVED, _TRYING, _CONVERGED, _FAILED = range(4)  # a start's status
 _DAMPING, _SIZE, _LENGTH, _GROWN = range(4)  # the columns of its progress
 _ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache
 _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as a full one
-_STRAGGLERS = 6  # up to so many starts, the compiled pass for one solution is quicker than that for many
+_SHARE = 6  # starts on an interval, at least, for which a further thread is worth starting
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 # A field that gains this fraction in so many steps in a row is leaving a pole. However small, it is its own measure.
 _GROWTH, _GROWTHS = 0.05, 2
@@ -96,15 +98,18 @@ class Screen:
         self._width = space.half_width if self._banded else space.size - 1
         self.batch = max(4, _ENTRIES // (space.size * (2 * self._width + 1)))
         """How many starts one thread takes together."""
-        self._singly = _STRAGGLERS if self._banded and space.fused_jobs is not None else 0
         self._is_ode = type(galerkin) is Galerkin and not space.spec.domain and DOMAIN in space.sites
 
     def __call__(self, guesses: np.ndarray) -> Screened:
-        """Where Newton's method takes each guess. The cores share them in parts that do not depend on their number."""
-        if len(guesses) <= self.batch:
-            return self._iterated(guesses)
-        parts = threads.each(self._iterated, np.array_split(guesses, -(-len(guesses) // self.batch)))
-        return Screened(*map(np.concatenate, zip(*parts, strict=True)))
+        """Take each guess through Newton's method. The cores share them, which changes nothing for any of them."""
+        if self._banded and self._galerkin.space.fused_jobs is not None:
+            iterated, parts = self._one_by_one, min(threads.cores(), len(guesses) // _SHARE)
+        else:
+            iterated, parts = self._in_rounds, -(-len(guesses) // self.batch)
+        if parts <= 1:
+            return iterated(guesses)
+        ends = threads.each(iterated, np.array_split(guesses, parts))
+        return Screened(*map(np.concatenate, zip(*ends, strict=True)))
 
     @np.errstate(all="ignore")
     def least_squares(self, guesses: np.ndarray) -> Screened:
@@ -123,8 +128,17 @@ class Screen:
         state.status[~(np.abs(rates[..., 0]) <= _SOLVED * terms).all(axis=1)] = _FAILED
         return state.ends
 
+    def _one_by_one(self, guesses: np.ndarray) -> Screened:
+        """Screen on an interval in one compiled call. Each start runs to its end, so its factors stay in the cache."""
+        space, frame = self._galerkin.space, cast(LineFrame, self._galerkin.frame)
+        terms = GEMM, space.kernel.address, space.fused_jobs, frame._tables, self._galerkin.vector
+        state, band = self._started(guesses, factors=1), np.empty_like(frame._stiffness)
+        work = frame._stiffness, band, _in_full(band), np.empty((1, 1, space.size))
+        _iterate_on_interval(terms, work, self._rounds, tuple(state), self._rules)
+        return state.ends
+
     @np.errstate(all="ignore")
-    def _iterated(self, guesses: np.ndarray) -> Screened:
+    def _in_rounds(self, guesses: np.ndarray) -> Screened:
         galerkin, (count, size), state = self._galerkin, guesses.shape, self._started(guesses)
         iterates, rules = tuple(state), self._rules
         if self._is_ode and not any(galerkin.space.kernel.searched):
@@ -137,16 +151,19 @@ class Screen:
                 _judge(out := np.concatenate([rates[:, None], jacobians], axis=1), iterates, rules)
                 _step(out, iterates, rules)
         else:
+            matrices = galerkin.bands if self._banded else galerkin.jacobians
             for trying in self._trying(state):
-                _judge(self._residuals(state.trial[trying])[:, None], iterates, rules)
+                _judge(np.ascontiguousarray(galerkin.residuals(state.trial[trying]))[:, None], iterates, rules)
                 if len(moved := state.those(_MOVED)):
-                    _step(self._jacobians(state.u[moved]), iterates, rules)
+                    stack = np.ascontiguousarray(matrices(state.u[moved]))
+                    _step(_in_full(stack) if self._banded else stack, iterates, rules)
         return state.ends
 
-    def _started(self, guesses: np.ndarray) -> _Iterates:
-        count, size = guesses.shape
+    def _started(self, guesses: np.ndarray, factors: int | None = None) -> _Iterates:
+        """The iterates at the guesses, with room for so many `factors`: by default, those of each."""
+        (count, size), stack = guesses.shape, factors or len(guesses)
         vectors, progress, status = np.zeros((7, count, size)), np.zeros((count, 4)), np.full(count, _TRYING)
-        lu, envelope = np.empty((count, size, 3 * self._width + 1)), np.empty((count, 4, size), np.intp)
+        lu, envelope = np.empty((stack, size, 3 * self._width + 1)), np.empty((stack, 4, size), np.intp)
         state = _Iterates._make((*vectors, progress, status, np.arange(count), lu, envelope, np.empty((2, size))))
         state.u[:] = state.trial[:] = guesses
         return state
@@ -158,21 +175,37 @@ class Screen:
                 return
             yield trying
 
-    def _residuals(self, u: np.ndarray) -> np.ndarray:
-        if len(u) <= self._singly:
-            return np.array([self._galerkin.residual(each) for each in u])
-        return np.ascontiguousarray(self._galerkin.residuals(u))
 
-    def _jacobians(self, u: np.ndarray) -> np.ndarray:
-        """The Jacobians, as [start, row, column]. Of a band, the entries that lie outside it must not be read."""
-        galerkin, w, size = self._galerkin, self._width, u.shape[1]
-        if not self._banded:
-            return np.ascontiguousarray(galerkin.jacobians(u))
-        if len(u) <= self._singly:
-            bands = np.array([cast(Banded, galerkin.jacobian(each)).band.T for each in u], order="C")
-        else:
-            bands = np.ascontiguousarray(galerkin.bands(u))
-        return np.ndarray((len(u), size, size), float, bands, 8 * w, (bands.strides[0], 8, 16 * w))
+def _in_full(bands: np.ndarray) -> np.ndarray:
+    """A view of a stack of bands as [start, row, column]. The entries that lie outside a band must not be read."""
+    (count, size, _), w = bands.shape, bands.shape[2] // 2
+    return np.ndarray((count, size, size), float, bands, 8 * w, (bands.strides[0], 8, 16 * w))
+
+
+@_compiled
+def _iterate_on_interval(terms: tuple, work: tuple, rounds: int, iterates: tuple, rules: tuple) -> None:
+    """Run all rounds of each start in turn. `terms` are the first arguments of `add_terms`."""
+    u, trial, residual, step, scale, largest, following, progress, status, place, lu, envelope, scratch = iterates
+    (gemm, address, jobs, tables, p), (stiffness, band, jacobian, rates) = terms, work
+    for k in range(len(u)):
+        own, left = slice(k, k + 1), rounds + 1
+        start = (
+            u[own], trial[own], residual[own], step[own], scale[own], largest[own], following[own], progress[own],
+            status[own], place, lu, envelope, scratch,
+        )  # fmt: skip
+        while status[k] == _MOVED or (status[k] == _TRYING and left > 0):
+            moved = status[k] == _MOVED  # to its trial, where the Jacobian is now wanted; else the residual is
+            wanted = 0 if moved else u.shape[1]
+            for j in range(u.shape[1]):
+                rates[0, 0, j] = 0.0
+                for i in range(band.shape[2] if moved else 0):
+                    band[0, j, i] = stiffness[0, j, i]
+            add_terms(gemm, address, jobs, tables, p, trial[k], rates[0, 0, :wanted], band)
+            if moved:
+                _step(jacobian, start, rules)
+            else:
+                _judge(rates, start, rules)
+                left -= 1
 
 
 @_compiled
