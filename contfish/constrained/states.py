@@ -32,7 +32,7 @@ def unbound_states(
 
 
 def constrained_states(problem: ConstrainedProblem, effort: float = 1.0, best: bool = False) -> Found:
-    """Each state that breaks a constraint is pressed on to it, and each set of constraints that can bind is searched.
+    """Search without the constraints, press each state that breaks one on to it, and search each set that can bind.
 
     With `best`, the search ends if the best states of the model without them keep to them.
     """
@@ -62,7 +62,10 @@ def constrained_states(problem: ConstrainedProblem, effort: float = 1.0, best: b
 
 
 def _sets(problem: ConstrainedProblem) -> Iterator[np.ndarray]:
-    """No more single inequalities bind at once than an ODE has controls. Penalties come and go by themselves."""
+    """The sets of constraints that may bind together.
+
+    No more single inequalities do than an ODE has controls. Penalties come and go by themselves.
+    """
     spec, exact = problem.space.spec, problem.exact
     for count in range(1 + (exact.sum() if spec.domain else len(spec.controls))):
         for chosen in combinations(np.flatnonzero(exact), count):
@@ -71,7 +74,7 @@ def _sets(problem: ConstrainedProblem) -> Iterator[np.ndarray]:
 
 
 def _caps_controls(problem: ConstrainedProblem, binding: np.ndarray) -> bool:
-    """Such a constraint may hold a stock up where no state without it breaks it, as a cap below the yield does."""
+    """Whether the set limits a control. It may then hold a stock up, though no free state breaks it."""
     return any(each.on_controls for each, binds in zip(problem.settings.restrictions, binding, strict=True) if binds)
 
 
@@ -88,7 +91,7 @@ def _can_bind(held: ConstrainedProblem, free: Sequence[PointRecord], caps: bool)
 def _under_gentle_penalty(
     whole: ConstrainedProblem, typical: PointRecord, binding: np.ndarray, effort: float
 ) -> tuple[PointRecord, ...]:
-    """Coarse states. Under a stiff penalty, Newton's method would seldom converge from afar."""
+    """Search coarsely under a gentle penalty, since under a stiff one Newton's method seldom converges from afar."""
     problem, x = whole.restore(typical)
     penalties = np.array([_SEARCHED[each.on_controls] for each in whole.settings.restrictions])
     searched = whole.weighted(problem.firm_weights(x, own_scale(problem, x), 1.0) * penalties * binding)

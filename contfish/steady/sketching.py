@@ -57,5 +57,5 @@ class Sketcher:
 
 
 def _outermost(values: np.ndarray) -> np.ndarray:
-    """The one that grows fastest and the one that turns fastest, which bound the rest."""
+    """The wave that grows fastest and the one that turns fastest, which bound the rest."""
     return values[[values.real.argmax(), values.imag.argmax()]] if len(values) else values

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from contfish import threads
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.model import layout
@@ -110,7 +111,7 @@ def all_states(
     explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1.5)))
     _try_variants(search, guesses)
     finds = search.besides(_guesses_at(known, search.problem.space))
-    outcomes = list(_outcomes(search.problem, finds, problem, best and bool(spec.objective)))
+    outcomes = list((_contenders if best and spec.objective else _refined)(search.problem, finds, problem))
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
     thin = [each for each in outcomes if isinstance(each, str)]
     # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
@@ -165,18 +166,35 @@ def _try_variants(search: Search[ModelProblem], guesses: Guesses) -> None:
                     return
 
 
-def _outcomes(
-    problem: ModelProblem, finds: list[Solution], own: ModelProblem, best: bool
-) -> Iterator[PointRecord | str | None]:
-    """Refine the finds. For the `best`, do so by their profit on the search's mesh, until the rest lie far behind."""
-    profits = [problem.values(find.u, 0.0)[layout.PROFIT] if best else 0.0 for find in finds]
-    highest = -np.inf
-    for i in np.argsort(np.negative(profits), kind="stable"):
+def _refined(problem: ModelProblem, finds: list[Solution], own: ModelProblem) -> list[PointRecord | str | None]:
+    """Refine all finds. On a fine interval that is mostly compiled work, which the cores share."""
+    if not _stands_in(problem.space, own.space):
+        return [_outcome(problem, find, own) for find in finds]
+    coarse = [find.recorded(problem) for find in finds]
+
+    def outcome(i: int) -> PointRecord | str | None:
+        apart = own.on(own.space.of(own.space.spec, own.space.kernel))  # it shares no cache with another
+        if recorded := coarse[i]:
+            apart.tracker.expect(recorded[1].arrays["eigenvalues"])
+        return _outcome(problem, finds[i], apart)
+
+    return threads.each(outcome, range(len(finds)))
+
+
+def _contenders(problem: ModelProblem, finds: list[Solution], own: ModelProblem) -> Iterator[PointRecord]:
+    """Refine the finds by their profit on the search's mesh, until the rest lie far behind."""
+    profits, highest = [problem.values(find.u, 0.0)[layout.PROFIT] for find in finds], -np.inf
+    for i in np.argsort(np.negative(profits)):
         if profits[i] < highest - _MARGIN * abs(highest):
             return
-        yield (outcome := _outcome(problem, finds[i], own))
-        if best and isinstance(outcome, PointRecord):
-            highest = max(highest, outcome.values[layout.PROFIT])
+        if point := resolved(problem, finds[i], own):
+            highest = max(highest, point.values[layout.PROFIT])
+            yield point
+
+
+def _stands_in(searched: Discretization, own: Discretization) -> bool:
+    """Whether the search's mesh stands in for an interval with many more `elements`."""
+    return not (own.spec.region or resolution.adaptive(own)) and searched is not own
 
 
 def _has_rings(problem: ModelProblem) -> bool:
@@ -214,7 +232,7 @@ def _margin(problem: ModelProblem, u: np.ndarray) -> float:
 
 
 def _search_space(space: Discretization) -> Discretization:
-    """Where to search. An interval with many `elements` is searched with a few of a high degree."""
+    """The discretization to search on. An interval with many `elements` is searched with a few of a high degree."""
     if not isinstance(space.mesh, Mesh) or resolution.adaptive(space) or not space.spec.domain:
         return search_space(space)
     elements = max(_FEWEST_ELEMENTS, _THINNED // (DEGREE * space.width))
@@ -227,7 +245,7 @@ def _on_fine_enough_mesh(search: Search[ModelProblem], own: Discretization) -> S
 
     A mesh that stands in for the model's `own` fixed one must also hold those states themselves.
     """
-    stands_in = not own.spec.region and search.problem.space is not own
+    stands_in = _stands_in(search.problem.space, own)
     most = own.size if stands_in else _PATTERNED[bool(own.spec.region)] if resolution.adaptive(own) else 0
     while search.found and (space := (problem := search.problem).space).size < most:
         marked = np.asarray(resolution.hides_modes(problem.galerkin(0.0), search.solutions).any(axis=0))
@@ -262,9 +280,6 @@ def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None
     if own and (own.space.spec.region or not adaptive) and own.space.mesh != problem.space.mesh:
         if adaptive:
             own = own.on(own.space.on(problem.space.mesh.with_degree(own.space.mesh.degree)))
-        else:  # the eigenvalues on the search's mesh tell the solver where to look on the fine one
-            problem.tracker = own.tracker
-            solution.recorded(problem)
         problem, u = own, _solved_near(own, own.adopt(problem, np.append(solution.u, 0.0))[:-1], solution.family)
     while u is not None and (recorded := Solution(u, solution.family).recorded(problem)):
         node, record = recorded

@@ -108,9 +108,22 @@ def test_each_continuum_is_listed_once():
     assert sorted((state["S"] > 0.416, state["I"]) for state in cf.steady_states(model)) == [(False, 0), (True, 0)]
 
 
-def test_the_states_do_not_depend_on_the_number_of_cores(monkeypatch):
+@pytest.mark.parametrize("model", [{"extends": "coastal_bistable"}, {"extends": "bratu", "domain": {"elements": 200}}])
+def test_the_states_do_not_depend_on_the_number_of_cores(monkeypatch, model):
     def solutions(cores):
         monkeypatch.setattr("contfish.threads.cores", lambda: cores)
-        return [state.u.tolist() for state in cf.steady_states(cf.load("coastal_bistable"))]
+        return [(state.u.tolist(), state.eigenvalues.tolist()) for state in cf.steady_states(cf.Model(**model))]
 
-    assert solutions(1) == solutions(3)
+    assert solutions(1) == solutions(3) != []
+
+
+def test_a_diagram_does_not_depend_on_the_number_of_cores(monkeypatch):
+    state = {"rate": "u * (1 - u) * (u - a)", "diffusion": 1, "fixed": {"left": 0}}
+    model = cf.Model(parameters={"a": 0.2}, domain={"x": [0, 6]}, states={"u": state})
+
+    def solutions(cores):
+        monkeypatch.setattr("contfish.threads.cores", lambda: cores)
+        return [[point.u.tolist() for point in branch] for branch in cf.trace(model, "a", (0.1, 0.4), all=True)]
+
+    assert len(alone := solutions(1)) == 2
+    assert alone == solutions(3)

@@ -15,7 +15,7 @@ _TOLERANCE = 1e-4  # enough to count states and their unstable directions
 def census(
     origin: Origin, parameters: Mapping[str, float], effort: float, source: "Source | None" = None
 ) -> Sequence[PointRecord] | None:
-    """All steady states that are found at these parameters.
+    """Search for the steady states at these parameters.
 
     None if they cannot be counted: for functions that a file does not hold, for a continuum, and in 2D or 3D, where
     each search would take far longer than a picture should.

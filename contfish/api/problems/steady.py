@@ -72,7 +72,7 @@ def steady_problem(
 
 
 def within(parameter: str | None, limits: Range | None) -> dict[str, float]:
-    """Where to look for conserved totals. One may be conserved at an end of the range alone, where a leak is 0."""
+    """The parameter at which to look for conserved totals: inside its range, since at an end a leak may be 0."""
     return {parameter: limits.low + 0.382 * limits.width} if parameter and limits else {}
 
 
@@ -102,7 +102,7 @@ def _check_range(spec: Specification, name: str, limits: Range) -> None:
 
 
 def discretized(model: Model, linear: bool = False, varied: str | None = None) -> "Discretization":
-    """As `without_noise`, for a model that has none."""
+    """The model on its first mesh, as `without_noise` gives it. One that has noise is refused."""
     refuse_noise(model)
     return without_noise(model, linear, varied)
 

@@ -15,7 +15,7 @@ from contfish.records.cases import Inputs
 
 
 def is_own(verb: Callable[..., Any]) -> bool:
-    """Whether it is one of contfish's, and not a user's function."""
+    """Whether the verb is one of contfish's, and not a user's function."""
     return str(getattr(verb, "__module__", "")).startswith("contfish.")
 
 
@@ -26,7 +26,7 @@ def source_of(call: DeferredCall) -> Source:
 
 
 def roles(call: DeferredCall) -> dict[str, str]:
-    """For each name that a case may set: `parameters`, as for a rule's new constant, or `start` or `control`."""
+    """The argument by which each name that a case may set enters the verb: `parameters`, `start` or `control`."""
     source, accepted = source_of(call), inspect.signature(call.verb).parameters
     found = dict.fromkeys(source.parameters, "parameters")
     if isinstance(source, Model):
@@ -67,7 +67,7 @@ def call_for(call: DeferredCall, inputs: Inputs) -> DeferredCall:
 
 
 def self_contained(call: DeferredCall) -> DeferredCall:
-    """With the profiles read that its starts name, since a worker may not see their files."""
+    """The call with the profiles that its starts name already read, since a worker may not see their files."""
     from contfish.api.inputs.initial import with_files_read
 
     starts = {name: call.options[name] for name in ("start", "until") if isinstance(call.options.get(name), Mapping)}

@@ -50,7 +50,7 @@ def read_case_file(file: Path, known: Collection[str], labels: Sequence[str]) ->
 
 
 def _input(cell: str, known: Collection[str], folder: Path) -> str:
-    """A profile that a cell names is sought beside the table."""
+    """What a cell sets, or "" for a gap. A profile that it names is sought beside the table."""
     cell = cell.removeprefix("'")
     if cell.startswith("@"):
         return f"@{folder / os.path.expanduser(cell[1:])}"
@@ -81,7 +81,7 @@ def _without_footer(rows: Rows, naming: Collection[int], place: str) -> Rows:
 
 
 def _is_total(cells: Sequence[str], above: Rows, naming: Collection[int]) -> bool:
-    """A case may be named "total" too, as a closure may be. So a row of totals must hold the sum of a column."""
+    """Whether a row holds totals. It must hold the sum of a column, since a case may be named "total" too."""
     label = next((column for column, cell in enumerate(cells) if _TOTAL.fullmatch(cell)), None)
     if label is None or label not in naming:
         return label is not None and not any(cells[:label])

@@ -48,7 +48,7 @@ def _plain(thing: Any) -> Any:
 
 
 def _source(function: Any) -> str:
-    """A function that can be imported is pickled by its name alone, so the text of its module must count too."""
+    """A hash of the function's module, since a function that can be imported is pickled by its name alone."""
     with suppress(OSError, TypeError):
         if function.__module__ != "__main__":
             return _digest(inspect.getsource(inspect.getmodule(function) or function).encode())

@@ -24,7 +24,7 @@ _Row = dict[str, Any]
 
 
 def read_cases(over: Any, table: Any, known: Collection[str], declared: Collection[str] = ()) -> list[Case]:
-    """Each row of the table with each point of the grid, whose last name changes fastest.
+    """List the cases: each row of the table with each point of the grid, whose last name changes fastest.
 
     A column that is none of the `known` names is among the inputs too, to be carried along. One that seems to be a
     misspelling is refused, unless the model has `declared` that name.
@@ -59,7 +59,7 @@ def _axes(over: Any, known: Collection[str]) -> dict[str, list[float | str]]:
 
 
 def _rows(table: Any, known: Collection[str], declared: Collection[str]) -> list[_Row]:
-    """Without their gaps, which leave a name at its default."""
+    """The table's rows without their gaps, which leave a name at its default."""
     placed: Mapping[str, Mapping[str, Any]]
     if isinstance(table, str | os.PathLike):
         placed = read_case_file(Path(table).expanduser(), known, [name for name in NAMING if name not in known])
@@ -85,7 +85,7 @@ def _rows(table: Any, known: Collection[str], declared: Collection[str]) -> list
 
 
 def _is_near(heading: str, name: str) -> bool:
-    """Whether it is the name but for its case, its unit, or a slip of one letter, or of two in a long name."""
+    """Whether a heading is the name but for its case, its unit, or a slip of one letter, or of two in a long name."""
     typed, meant = (
         folded(text).replace("_", "") for text in (re.sub(r" *[(\[][^\d\]]*[)\]]$| *%$", "", heading), name)
     )
@@ -96,7 +96,7 @@ def _is_near(heading: str, name: str) -> bool:
 
 
 def _carried(name: str, entry: Any) -> float | str:
-    """A number if it is one. A case's name stays as it was typed."""
+    """The entry of a column that is carried along, as a number if it is one. A case's name stays as it was typed."""
     try:
         return float(entry) if name not in NAMING and math.isfinite(float(entry)) else str(entry)
     except (TypeError, ValueError):

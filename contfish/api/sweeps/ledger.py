@@ -19,6 +19,8 @@ _REFERRING = ("target", "targets", "paths")
 
 
 class Ledger:
+    """The cases of a sweep that have ended, and their results."""
+
     def __init__(self, header: BranchRecord, writer: "Writer | None") -> None:
         self._header, self._writer = header, writer
         self._key = writer.begin(header) if writer else 0
@@ -34,7 +36,7 @@ class Ledger:
             self._writer.add(self._key, case.number, case.point())
 
     def enter(self, case: Case, outcome: CaseOutcome) -> None:
-        """Its results get labels of the sweep's, and so do their references to each other."""
+        """Keep a case that has ended. Its results get labels of the sweep's, and so do their references."""
         renamed: dict[str, str] = {}
         labels = []
         for record in outcome.records:

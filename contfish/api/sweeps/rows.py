@@ -19,7 +19,7 @@ Row = dict[str, float]
 
 
 def row(result: Any) -> Row:
-    """Counts stay whole numbers."""
+    """The numbers of a result, by the names of their columns. Counts stay whole numbers."""
     return {name: int(n) if _is_count(n) else float(n) for name, n in _numbers(result).items()}
 
 
@@ -73,7 +73,7 @@ def _of_point(point: PointRecord, origin: Origin) -> Row:
 
 
 def _of_branches(records: Sequence[BranchRecord]) -> Row:
-    """The events of each kind are numbered by their first parameter, so that they keep their columns."""
+    """The row of some branches. Events are numbered by their first parameter, so that they keep their columns."""
     events = [(event, record) for record in records for event in record.events]
     events.sort(key=lambda pair: (pair[0].kind != PointKind.FOLD, pair[0].kind, _places(*pair)))
     places, details, counts = Row(), Row(), Counter[str]()

@@ -98,7 +98,7 @@ def run_sweep(
     file: File = None,
     progress: Progress = None,
 ) -> Sweep:
-    """`call_of` gives the call of a case, and `call` is that of one that sets nothing."""
+    """Run the cases that the file lacks. `call_of` gives a case's call, and `call` is that of one that sets nothing."""
     run = _runner(workers, scheduler)
     known = case_calls.roles(call)
     listed = read_cases(over, cases, known, case_calls.declared(call))
@@ -129,7 +129,7 @@ def run_sweep(
 
 
 def _bound(verb: Any, model: Any, arguments: Sequence[Any], options: Mapping[str, Any]) -> DeferredCall:
-    """With every argument under its name, so that a case can change it."""
+    """The call with every argument under its name, so that a case can change it."""
     if not callable(verb):
         raise InputError(f"sweep: first give a verb such as cf.steady_states, or a function, and not {verb!r}.")
     signature = inspect.signature(verb)
@@ -155,7 +155,7 @@ def _runner(workers: int | None, scheduler: Any) -> Callable[[Mapping[int, bytes
 def _plan(
     listed: Sequence[Case], call_of: Callable[[Inputs], DeferredCall]
 ) -> tuple[list[str], dict[int, bytes | CaseOutcome]]:
-    """Each case's key, and its pickled call or else the reason why it has none."""
+    """The key of each case, and its pickled call or else the reason why it has none."""
     keys = []
     tasks: dict[int, bytes | CaseOutcome] = {}
     for case in listed:
@@ -177,7 +177,7 @@ def _pickled(call: DeferredCall) -> bytes:
 
 
 def _header(call: DeferredCall, planned: Sequence[Case], known: Collection[str], drawn: bool) -> BranchRecord:
-    """`drawn` tells that the cases are a table's rows, crossed with no grid."""
+    """The sweep's record, as yet empty. `drawn` tells that the cases are a table's rows, crossed with no grid."""
     names = tuple(dict.fromkeys(name for case in planned for name in case.inputs))
     carried = [name for name in names if name not in known]
     shown = {name: plain for name, option in call.options.items() if (plain := _shown(option)) not in (None, {})}
@@ -194,7 +194,7 @@ def _header(call: DeferredCall, planned: Sequence[Case], known: Collection[str],
 
 
 def _shown(option: Any) -> Any:
-    """As JSON can hold it. The cases' own results have their settings in full."""
+    """An option as JSON can hold it. The cases' own results have their settings in full."""
     match option:
         case None | str() | int() | float():
             return option
@@ -220,7 +220,7 @@ def _sweeps_in(file: File) -> list[BranchRecord]:
 
 
 def _move_journals_in(file: str | os.PathLike[str]) -> None:
-    """A sweep that was killed in its last write is complete, but only in its journal. Any writer moves that in."""
+    """Open the file for writing if it has a journal, since a sweep killed in its last write is complete only there."""
     with Reader(file) as reader:
         has_journals = reader.has_journals
     if has_journals:
@@ -261,7 +261,7 @@ def _reservations(header: BranchRecord, listed: Sequence[Case]) -> Iterator[str]
 
 
 def _judged(found: Sweep, outcomes: Mapping[int, CaseOutcome]) -> Sweep:
-    """A sweep in which nothing succeeded is itself a failure."""
+    """Give the sweep's warnings, and return it. One in which nothing succeeded is itself a failure."""
     if not any(case.status == "done" for case in found):
         bad_input = outcomes and all(outcome.bad_input for outcome in outcomes.values())
         message = f"sweep: no case succeeded. Case {found[0].name}: {found[0].message}"

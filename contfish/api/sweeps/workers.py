@@ -32,7 +32,7 @@ def here(calls: Mapping[int, bytes]) -> Outcomes:
 
 
 def in_processes(calls: Mapping[int, bytes], count: int | None) -> Outcomes:
-    """Each process has a pool of its own, so that one that dies takes no other case with it."""
+    """Run the calls in local processes. Each has a pool of its own, so that one that dies loses no other case."""
     from loky import ProcessPoolExecutor, cpu_count
 
     count = min(count or cpu_count(), len(calls))
@@ -75,7 +75,7 @@ def in_processes(calls: Mapping[int, bytes], count: int | None) -> Outcomes:
 
 
 def on_dask(calls: Mapping[int, bytes], scheduler: Any) -> Outcomes:
-    """The scheduler itself gives a lost worker's cases to another, as often as its `allowed-failures` says."""
+    """Run the calls on a cluster, whose scheduler passes on a lost worker's cases as its `allowed-failures` says."""
     dask = extra("distributed", "dask")
     with ExitStack() as stack:
         client = scheduler if isinstance(scheduler, dask.Client) else stack.enter_context(_connect(dask, scheduler))

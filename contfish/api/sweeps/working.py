@@ -49,7 +49,7 @@ def failure(error: BaseException) -> CaseOutcome:
 
 
 def _computed(call: Any) -> tuple[dict[str, float], list[Any]]:
-    """Of a user's function, only the results are kept that it returns."""
+    """Run a call, for its row of the table and its results. Those of a user's function are the ones it returns."""
     from contfish.api.recording import keeping
     from contfish.api.sweeps.case_calls import is_own
     from contfish.api.sweeps.rows import row

@@ -1,1 +1,1 @@
-"""The parts of the search for all solutions: random guesses, deflation, and following the dynamics."""
+"""The search for all solutions, and its parts: guesses, their screening, deflation, and following the dynamics."""

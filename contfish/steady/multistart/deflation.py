@@ -13,7 +13,7 @@ _STRONGEST = 10.0  # factor on a step, which would else be unbounded where defla
 
 
 class KnownSolutions:
-    """Some solutions, of which the first so many are `valid`."""
+    """The solutions that a search has met, of which the first so many are `valid`."""
 
     def __init__(self, solutions: list[np.ndarray], valid: int, fields: np.ndarray) -> None:
         self.rows = np.array(solutions)
@@ -25,7 +25,7 @@ class KnownSolutions:
         self._sizes = np.where(sizes > 0, sizes, 1.0) * np.sqrt(len(fields))  # of each unknown, in a distance
 
     def hold(self, points: np.ndarray, errors: np.ndarray | None = None) -> np.ndarray:
-        """For each row of `points`, whether it is one of them within its errors."""
+        """Whether each row of `points` is one of them, within its errors."""
         allowed = self._allowed if errors is None else self._allowed + errors[:, None]
         return np.asarray((np.abs(self.rows - points[:, None]) <= allowed).all(axis=2).any(axis=1))
 

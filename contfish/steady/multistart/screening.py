@@ -169,7 +169,7 @@ class Screen:
         return state
 
     def _trying(self, state: _Iterates) -> Iterator[np.ndarray]:
-        """For each round, the starts that have a trial to evaluate."""
+        """Yield for each round the starts that have a trial to evaluate."""
         for _ in range(self._rounds + 1):
             if not len(trying := state.those(_TRYING)):
                 return

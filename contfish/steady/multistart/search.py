@@ -50,7 +50,7 @@ class Solution:
     relatives: list[np.ndarray] = field(default_factory=list)
 
     def recorded(self, problem: SteadyProblem) -> tuple[Node, PointRecord] | None:
-        """Its node and its record. None if the equations have no derivative here, and so no stability to report."""
+        """The node and the record. None if the equations have no derivative here, and so no stability to report."""
         node = isolated_node(problem, self.u, 0.0)
         if not np.isfinite(node.jacobian.solve(self.u * 0)).all():
             return None
@@ -71,7 +71,7 @@ class Found:
 
 
 class Crossing(NamedTuple):
-    """Where a traced branch passes the parameters of a search: at this fraction of the way between two points."""
+    """The place at which a traced branch passes the parameters of a search: a fraction of the way between points."""
 
     before: PointRecord
     after: PointRecord
@@ -82,7 +82,7 @@ class Crossing(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """Where Newton's method has taken some starts, in rows."""
+    """The points to which Newton's method has taken some starts, in rows."""
 
     points: np.ndarray
     errors: np.ndarray
