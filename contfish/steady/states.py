@@ -35,6 +35,7 @@ _SCREENED = 1e-8  # Newton's last step then leaves a start close enough to tell 
 _PLAINLY = 1e-3  # of a field's size: a screened state that is so far beyond a bound stays there when it is solved for
 _MOST_COMMUNITIES = 128  # all those of seven species
 _STEADY = 1e-12  # of the slowest ordinary rate: a drift that is mere rounding
+_NO_DERIVATIVE = "a steady state is left out, since the equations have no derivative there, as a root has none at 0."
 _MARGIN = 0.1  # of its profit, that refining a state is taken never to add
 
 
@@ -113,11 +114,11 @@ def all_states(
     finds = search.besides(_guesses_at(known, search.problem.space))
     outcomes = list((_contenders if best and spec.objective else _refined)(search.problem, finds, problem))
     points = ranked(distinct((each for each in outcomes if isinstance(each, PointRecord)), _has_rings(problem)))
-    thin = [each for each in outcomes if isinstance(each, str)]
+    reasons = [each for each in outcomes if isinstance(each, str) and not (points and each == _NO_DERIVATIVE)]
     # States beyond a bound are common, as negative stocks are. They matter only if none within will do.
     wanting = not known and not any(point.defect <= point.family for point in points)
     beyond = obstacles.beyond_bounds(search.problem, search.invalid(), saddles=bool(points)) if wanting else ()
-    return Found(points, len(search.found) < MOST, (*dict.fromkeys(thin), *beyond))
+    return Found(points, len(search.found) < MOST, (*dict.fromkeys(reasons), *beyond))
 
 
 def _guesses_at(crossings: Sequence[Crossing], space: Discretization) -> np.ndarray:
@@ -274,7 +275,7 @@ def resolved(problem: ModelProblem, solution: Solution, own: ModelProblem | None
 
 
 def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None) -> PointRecord | str | None:
-    """The state as `resolved` gives it or, if it belongs to the model and no mesh can hold it, the reason."""
+    """The state as `resolved` gives it or, if it belongs to the model and cannot be reported, the reason."""
     u: np.ndarray | None = solution.u
     adaptive = own is None or resolution.adaptive(own.space)
     if own and (own.space.spec.region or not adaptive) and own.space.mesh != problem.space.mesh:
@@ -293,7 +294,7 @@ def _outcome(problem: ModelProblem, solution: Solution, own: ModelProblem | None
         if doubtful and rings.turns_freely(problem.galerkin(0.0), guess):
             return None  # only the pin holds it still
         u = _solved_near(problem, guess, solution.family)
-    return None
+    return None if u is None else _NO_DERIVATIVE
 
 
 def _solved_near(problem: ModelProblem, guess: np.ndarray, family: int) -> np.ndarray | None:

@@ -6,7 +6,6 @@ is known, and only what is new is refined and recorded.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Protocol
 
@@ -30,10 +29,11 @@ _FLAT = 1e-6  # of a field's size: a state that varies less is no pattern
 
 
 class Searcher(Protocol):
-    """Searches for steady states at values of the parameter `name`. The model's own is `value`."""
+    """Searches at values of the parameter `name`. The model's own is `value`, and `gaps` tell of failed searches."""
 
     name: str
     value: float
+    gaps: list[str]
 
     def at(
         self, value: float, effort: float = 1.0, tolerance: float = 0.0, known: Sequence[Crossing] = ()
@@ -62,10 +62,15 @@ def states_across(
     """
     sides = [(value, _SIDE_EFFORT, _SIDE_TOLERANCE) for value in places_to_search(limits)]
     for value, effort, tolerance in [(limits.clip(searcher.value), 1.0, 0.0), *sides]:
-        say(f"searching for steady states at {searcher.name} = {value:.6g}")
+        place = f"{searcher.name} = {value:.6g}"
+        say(f"searching for steady states at {place}")
         known = [crossing for branch in branches for crossing in _crossings(branch, searcher.name, value)]
-        with suppress(InputError, ComputationError):  # the model need not be valid all over the range
+        try:
             yield from sorted(searcher.at(value, effort, tolerance, known), key=_is_patterned)
+        except InputError:
+            continue  # the model need not be valid all over the range
+        except ComputationError as error:
+            searcher.gaps.append(f"the search at {place} failed, so branches may be missing: {error}")
 
 
 def _crossings(branch: BranchRecord, name: str, value: float) -> Iterator[Crossing]:

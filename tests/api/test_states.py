@@ -51,6 +51,21 @@ def test_finding_none_is_a_result():
     assert cf.steady_states(cf.Model(states={"x": {"rate": "x^2 + 1"}})) == []
 
 
+def test_a_tank_that_runs_empty_tells_why_it_has_no_state():
+    with pytest.warns(cf.ResultWarning, match="left out, since the equations have no derivative there"):
+        assert cf.steady_states(cf.Model(states={"level": {"rate": "-sqrt(level)", "min": 0}})) == []
+
+
+def test_a_diagram_tells_of_a_search_that_failed():
+    def residual(u, p):
+        if (u > 5).any() and p["a"] > 1.99:
+            raise cf.ComputationError("the table ends at 5.")
+        return p["a"] - u
+
+    with pytest.warns(cf.ResultWarning, match="the search at a = 1.998 failed, so branches may be missing: the table"):
+        assert len(cf.trace(cf.Equations(residual, [1.0], {"a": 1.0}), "a", (1, 2), all=True)) == 1
+
+
 def test_a_continuum_gives_one_member():
     (member,) = cf.steady_states(cf.Model(states={"x": {"rate": "2 * y - x"}, "y": {"rate": "x - 2 * y"}}))
     assert (member.family, member["x"]) == (1, pytest.approx(2 * member["y"]))

@@ -44,80 +44,73 @@ def find_all(
 
 
 class Finder:
-    """Searches at values of one parameter, and makes no full search twice."""
+    """Searches at values of one parameter, and makes no full search twice. A `thorough` one makes no short one."""
 
     def __init__(self, source: Source, name: str, tolerance: float, thorough: bool = False) -> None:
         self.name, self.value = name, source.parameters[name]
         self._source, self._tolerance, self._thorough = source, tolerance, thorough
         self._found: dict[float, Found] = {}
+        self.gaps: list[str] = []
         self.notes: list[str] = []
         """What the user should know of the start that was chosen."""
-
-    @property
-    def obstacles(self) -> list[str]:
-        """The obstacles of the first search that met any."""
-        met = ((value, found) for value, found in self._found.items() if found.obstacles)
-        return next(([f"At {self.name} = {value:g}, {text}" for text in found.obstacles] for value, found in met), [])
 
     def at(
         self, value: float, effort: float = 1.0, tolerance: float = 0.0, known: Sequence[Crossing] = ()
     ) -> tuple[PointRecord, ...]:
         """The states at a value, to no less than this `tolerance`. Those that are `known` may be left out."""
-        found = self._found.get(value) or find_all(
-            self._at(value), max(tolerance, self._tolerance), effort, False, known
-        )
+        source, tolerance = self._source.with_parameters({self.name: value}), max(tolerance, self._tolerance)
+        found = self._found.get(value) or find_all(source, tolerance, effort, known=known)
         if effort == 1 and not known:
             self._found[value] = found
         return found.points
 
-    def best(self, value: float) -> PointRecord | None:
-        """The best steady state of a short search, unless that finds nothing or a thorough one is wanted anyway."""
-        points = () if self._thorough else find_all(self._at(value), self._tolerance, _SHORT, best=True).points
+    def start(self, limits: Range) -> PointRecord:
+        """The state that the guess leads to, else the best one: at the parameter's value, else within its range."""
+        source, name, first = self._source, self.name, limits.clip(self.value)
+        values = dict.fromkeys([first, *np.linspace(limits.low, limits.high, 5)[[2, 1, 3, 0, 4]].tolist()])
+        for value in values:
+            try:
+                here = source if value == self.value else source.with_parameters({name: value})
+            except InputError:
+                continue  # an end of the range at which the model is not valid
+            point = (guessed := _guessed(here, self._tolerance)) or self._best(here, value)
+            if point and not self._is_conserved_only_at(point, limits):
+                return point if guessed else self._nearest(_guess(here), point, value, first)
+        met = ([f"At {name} = {value:g}, {text}" for text in found.obstacles] for value, found in self._found.items())
+        advice = " ".join(next(filter(None, met), ["If there is one, give a guess."]))
+        tried = ", ".join(f"{value:g}" for value in values)
+        raise ComputationError(f"{sources.place_of(source)}: no steady state was found at {name} = {tried}. {advice}")
+
+    def _best(self, here: Source, value: float) -> PointRecord | None:
+        points = () if self._thorough else find_all(here, self._tolerance, _SHORT, best=True).points
         return next(iter(points or self.at(value)), None)
 
-    def _at(self, value: float) -> Source:
-        return self._source.with_parameters({self.name: value})
+    def _is_conserved_only_at(self, point: PointRecord, limits: Range) -> bool:
+        """Whether the point belongs to a total that other values of the parameter do not conserve."""
+        if not point.family or SURPLUS not in point.arrays:
+            return False
+        problem, x = steady_problem(self._source, self.name, limits, self._tolerance).restore(point)
+        return point.family > problem.held and not on_continuum(problem, x, limits)
+
+    def _nearest(self, guess: dict[int, float], best: PointRecord, value: float, first: float) -> PointRecord:
+        """The state that is nearest to a guess which has led nowhere; without a guess, the best."""
+        if not guess:
+            return best
+        point = min(known := self.at(value) or (best,), key=lambda point: _distance(point, guess))
+        if _distance(point, guess) > _NEAR and (len(known) > 1 or value != first or point.unstable):
+            self.notes.append(
+                f"the guess leads to no valid steady state at {self.name} = {first:g}, so the branch starts from the "
+                f"nearest that was found, at {self.name} = {value:g}."
+            )
+        return point
 
 
-def find_start(
-    source: Source, name: str, ends: tuple[float, float], tolerance: float, finder: Finder | None = None
-) -> PointRecord:
-    """The state that the guess leads to, else the best one: at the parameter's value, else within its range.
-
-    A guess that leads nowhere is reported in the finder's notes or, without a finder, in a warning.
-    """
-    if finder is None:
-        start = find_start(source, name, ends, tolerance, finder := Finder(source, name, tolerance))
-        for note in finder.notes:
-            warnings.warn(note, ResultWarning, stacklevel=2)
-        return start
-    low, high = ends
-    first = min(max(source.parameters[name], low), high)
-    values = dict.fromkeys([first, *np.linspace(low, high, 5)[[2, 1, 3, 0, 4]].tolist()])
-    for value in values:
-        try:
-            here = source if value == source.parameters[name] else source.with_parameters({name: value})
-        except InputError:
-            continue  # an end of the range at which the model is not valid
-        guessed = _guessed(here, tolerance)
-        point = guessed or finder.best(value)
-        if point and (family := point.family):
-            problem, x = steady_problem(source, name, Range(low, high), tolerance).restore(point)
-            if SURPLUS in point.arrays and family > problem.held and not on_continuum(problem, x, Range(low, high)):
-                continue  # a total is conserved at this value alone
-        if point and not guessed and (guess := _guess(here)):
-            point = min(known := finder.at(value) or (point,), key=lambda point: _distance(point, guess))
-            only = len(known) == 1 and value == first and not point.unstable
-            if _distance(point, guess) > _NEAR and not only:
-                finder.notes.append(
-                    f"the guess leads to no valid steady state at {name} = {first:g}, so the branch starts from the "
-                    f"nearest that was found, at {name} = {value:g}."
-                )
-        if point:
-            return point
-    tried = ", ".join(f"{value:g}" for value in values)
-    advice = " ".join(finder.obstacles) or "If there is one, give a guess."
-    raise ComputationError(f"{sources.place_of(source)}: no steady state was found at {name} = {tried}. {advice}")
+def find_start(source: Source, name: str, ends: tuple[float, float], tolerance: float) -> PointRecord:
+    """The start that a Finder chooses, with its notes as warnings."""
+    start = (finder := Finder(source, name, tolerance)).start(Range(*ends))
+    for note in finder.notes:
+        warnings.warn(note, ResultWarning, stacklevel=2)
+    return start
 
 
 def _guess(source: Source) -> dict[int, float]:

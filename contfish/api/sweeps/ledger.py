@@ -4,14 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from contfish.api.sweeps.working import CaseOutcome
 from contfish.records import BranchRecord, PathRecord, Record
 from contfish.records.cases import Case
-
-if TYPE_CHECKING:
-    from contfish.store import Writer
+from contfish.store import Writer
 
 _LABEL = re.compile(r"\b[bsp][0-9]+(?=/pt|: |$)")
 _REFERRING = ("target", "targets", "paths")
@@ -21,7 +19,7 @@ _REFERRING = ("target", "targets", "paths")
 class Ledger:
     """The cases of a sweep that have ended, and their results."""
 
-    def __init__(self, header: BranchRecord, writer: "Writer | None") -> None:
+    def __init__(self, header: BranchRecord, writer: Writer | None) -> None:
         self._header, self._writer = header, writer
         self._key = writer.begin(header) if writer else 0
         self._counts = Counter[str]()

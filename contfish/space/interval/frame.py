@@ -129,12 +129,12 @@ class LineFrame(Frame):
     def fused_residual(self, address: int, jobs: np.ndarray, parameters: np.ndarray, u: np.ndarray) -> np.ndarray:
         """The residual of one solution, in one pass. See `contfish.space.interval.fused`."""
         residual = np.zeros(len(u))
-        add_terms(GEMM, address, jobs, self._tables, parameters, np.ascontiguousarray(u, float), residual, _NONE)
+        add_terms(GEMM, address, jobs, self.tables, parameters, np.ascontiguousarray(u, float), residual, _NONE)
         return residual
 
     def fused_jacobian(self, address: int, jobs: np.ndarray, parameters: np.ndarray, u: np.ndarray) -> Banded:
-        band = self._stiffness.copy()
-        add_terms(GEMM, address, jobs, self._tables, parameters, np.ascontiguousarray(u, float), _NONE[0, 0], band)
+        band = self.stiffness.copy()
+        add_terms(GEMM, address, jobs, self.tables, parameters, np.ascontiguousarray(u, float), _NONE[0, 0], band)
         return Banded(band[0].T)
 
     def residuals(self, nodal: np.ndarray, sources: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -183,7 +183,7 @@ class LineFrame(Frame):
     def bands(self, blocks: Mapping[str, np.ndarray], fluxes: np.ndarray | None = None) -> np.ndarray:
         """The Jacobians of many solutions. With w the half-width, entry (i, j) of the nth is at [n, j, w + i − j]."""
         count, index = len(blocks[DOMAIN]) // len(self._weights), self.numbering.local_index
-        bands, unit = self._stiffness.repeat(count, axis=0), self.mesh.unit
+        bands, unit = self.stiffness.repeat(count, axis=0), self.mesh.unit
         for site, block in blocks.items():
             if site == DOMAIN:
                 assembly.add_blocks(bands, block, self._weights, unit.pairs[0], index)
@@ -231,7 +231,7 @@ class LineFrame(Frame):
         return values
 
     @cached_property
-    def _tables(self) -> tuple:
+    def tables(self) -> tuple:
         unit, fixed = self.mesh.unit, np.zeros(self.numbering.free.shape)
         for node, field, value in self.fixed:
             fixed[node, field] = value
@@ -261,7 +261,7 @@ class LineFrame(Frame):
         return entries, (rows * size + columns)[entries]
 
     @cached_property
-    def _stiffness(self) -> np.ndarray:
+    def stiffness(self) -> np.ndarray:
         band = self.layout.diagonal_form(-self._conductance, self.mesh.unit.pairs[1])
         if self._current is not None:
             i, j = (self.numbering.local_index.ravel()[places] for places in self._current.coords)

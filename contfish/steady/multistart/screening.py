@@ -23,13 +23,13 @@ from contfish.space.interval.frame import LineFrame
 from contfish.space.interval.fused import add_terms
 from contfish.steady.conserved.totals import HeldGalerkin
 from contfish.steady.families import Pseudoinverse, scale_of
-from contfish.steady.multistart.search import SMALL, Screened
 
 _MOVED, _TRYING, _CONVERGED, _FAILED = range(4)  # a start's status
 _DAMPING, _SIZE, _LENGTH, _GROWN = range(4)  # the columns of its progress
 _ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache
 _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as a full one
 _SHARE = 6  # starts on an interval, at least, for which a further thread is worth starting
+_CHEAP = 12  # unknowns, up to which a last Jacobian costs less than the risk of ending too soon
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 # A field that gains this fraction in so many steps in a row is leaving a pole. However small, it is its own measure.
 _GROWTH, _GROWTHS = 0.05, 2
@@ -37,6 +37,15 @@ _ERROR = 10  # steps that may be left, where Newton's method converges only line
 
 _compiled = compiler(fastmath={"contract", "reassoc"}, _nrt=False)  # they allocate nothing, and count no references
 _is_progress = _compiled(is_progress)
+
+
+class Screened(NamedTuple):
+    """The points to which Newton's method has taken some starts, in rows."""
+
+    points: np.ndarray
+    errors: np.ndarray
+    """How far each unknown may still be from the solution."""
+    converged: np.ndarray
 
 
 def can_screen(galerkin: Galerkin) -> bool:
@@ -97,7 +106,7 @@ class Screen:
         self._rules = space.fields, np.zeros(space.size, bool) if held is None else held, accuracy
         self._width = space.half_width if self._banded else space.size - 1
         self.batch = max(4, _ENTRIES // (space.size * (2 * self._width + 1)))
-        """How many starts one thread takes together."""
+        """How many starts are best taken together."""
         self._is_ode = type(galerkin) is Galerkin and not space.spec.domain and DOMAIN in space.sites
 
     def __call__(self, guesses: np.ndarray) -> Screened:
@@ -131,9 +140,9 @@ class Screen:
     def _one_by_one(self, guesses: np.ndarray) -> Screened:
         """Screen on an interval in one compiled call. Each start runs to its end, so its factors stay in the cache."""
         space, frame = self._galerkin.space, cast(LineFrame, self._galerkin.frame)
-        terms = GEMM, space.kernel.address, space.fused_jobs, frame._tables, self._galerkin.vector
-        state, band = self._started(guesses, factors=1), np.empty_like(frame._stiffness)
-        work = frame._stiffness, band, _in_full(band), np.empty((1, 1, space.size))
+        terms = GEMM, space.kernel.address, space.fused_jobs, frame.tables, self._galerkin.vector
+        state, band = self._started(guesses, factors=1), np.empty_like(frame.stiffness)
+        work = frame.stiffness, band, _in_full(band), np.empty((1, 1, space.size))
         _iterate_on_interval(terms, work, self._rounds, tuple(state), self._rules)
         return state.ends
 
@@ -245,7 +254,7 @@ def _judge(residuals: np.ndarray, iterates: tuple, rules: tuple) -> None:
         if _is_progress(contraction, damping, 1.0):
             # The last Jacobian is spared where it is dear. At a kink that may end a start too soon.
             left = min(1.0, 2 * contraction)  # the fraction of the next correction that it would leave
-            status[k] = _CONVERGED if left * np.sqrt(squares) < accuracy and u.shape[1] > SMALL else _MOVED
+            status[k] = _CONVERGED if left * np.sqrt(squares) < accuracy and u.shape[1] > _CHEAP else _MOVED
             for i in range(u.shape[1]):
                 u[k, i] = trial[k, i] + (following[k, i] if status[k] == _CONVERGED else 0.0)
                 step[k, i] = left * following[k, i]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from operator import itemgetter
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from contfish.steady.base import SteadyProblem, isolated_node
 from contfish.steady.multistart.deflation import SAME, KnownSolutions
 from contfish.steady.multistart.draws import magnitudes, near_known, row_sizes
 from contfish.steady.multistart.relaxation import relaxed
+
+if TYPE_CHECKING:  # numba is slow to import, and Equations need none
+    from contfish.steady.multistart.screening import Screen, Screened
 
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 """Gives so many random guesses, in rows."""
@@ -81,26 +84,6 @@ class Crossing(NamedTuple):
         return (1 - self.fraction) * unknowns(self.before) + self.fraction * unknowns(self.after)
 
 
-class Screened(NamedTuple):
-    """The points to which Newton's method has taken some starts, in rows."""
-
-    points: np.ndarray
-    errors: np.ndarray
-    """How far each unknown may still be from the solution."""
-    converged: np.ndarray
-
-
-class Screening(Protocol):
-    """A quick Newton's method for many starts, of which a `batch` are best taken together."""
-
-    batch: int
-
-    def __call__(self, guesses: np.ndarray) -> Screened: ...
-
-    def least_squares(self, guesses: np.ndarray) -> Screened:
-        """Screen by the Gauss–Newton method, for a Jacobian that is singular everywhere."""
-
-
 P = TypeVar("P", bound=SteadyProblem, covariant=True)
 
 
@@ -116,7 +99,7 @@ class Search(Generic[P]):
         problem: P,
         p: float,
         valid: Callable[[np.ndarray], bool],
-        screen: Screening | None = None,
+        screen: "Screen | None" = None,
         excluded: Callable[[np.ndarray], bool] = lambda u: False,
     ) -> None:
         self.problem, self.p, self.valid, self._screen, self._is_excluded = problem, p, valid, screen, excluded
@@ -124,7 +107,7 @@ class Search(Generic[P]):
         self._invalid: list[np.ndarray] = []
         self._singular: int | None = 0
         """At how many guesses the Jacobian was singular; None once it was regular at one."""
-        self._gathered: KnownSolutions | None = None
+        self._known: KnownSolutions | None = None
         self._tried = 0
         self.has_met_continuum = False
         """Whether two finds have proved to lie on one continuum."""
@@ -174,16 +157,16 @@ class Search(Generic[P]):
 
     def _deflated(self, guess: np.ndarray) -> bool:
         """Start from a guess with the known solutions deflated. A continuum cannot be."""
-        if not self.found or self.found[0].family:
+        if not (self._known and self.found) or self.found[0].family:
             return False
-        u = damped_newton(self.problem, guess, self.p, 30, self._known().deflation, self._knows).u
+        u = damped_newton(self.problem, guess, self.p, 30, self._known.deflation, self._knows).u
         return u is not None and self.add(u)
 
-    def _sifted(self, ends: Screened, guesses: np.ndarray) -> Iterator[bool]:
+    def _sifted(self, ends: "Screened", guesses: np.ndarray) -> Iterator[bool]:
         """Yield for each screened start whether it gives a new valid solution. Each place is examined only once."""
         points, errors, news = ends
-        if self.found or self._invalid:
-            news[news] = ~self._known().hold(points[news], errors[news])
+        if self._known:
+            news[news] = ~self._known.hold(points[news], errors[news])
         for i in range(len(guesses)):
             if not news[i]:
                 yield False
@@ -198,7 +181,7 @@ class Search(Generic[P]):
             return False
         dust = error + _DUST * np.maximum(np.abs(guess), np.abs(end).max())
         if self._is_excluded(end) and self._is_excluded(np.where(np.abs(end) > dust, end, 0.0)):
-            self._reject(end)
+            self._keep(end)
             return False
         # A solution with a field at 0 may be singular, and then approached only slowly.
         rounded = np.where(np.abs(end) > error, end, 0.0)
@@ -242,7 +225,7 @@ class Search(Generic[P]):
         if self._knows(u) or self._underflows(u):
             return False
         if not self.valid(u):
-            self._reject(u)
+            self._keep(u)
             return False
         continua = [known for known in self.found if known.family]
         if continua and families.is_singular(self.problem, u, self.p):
@@ -254,9 +237,13 @@ class Search(Generic[P]):
         self._keep(Solution(u, families.dimension(self.problem, u, self.p)))
         return True
 
-    def _keep(self, solution: Solution) -> None:
-        self.found.append(solution)
-        self._gathered = None
+    def _keep(self, find: Solution | np.ndarray) -> None:
+        """Remember a valid solution, or the unknowns of one that is not."""
+        if isinstance(find, Solution):
+            self.found.append(find)
+        else:
+            self._invalid = [*self._invalid[-_REMEMBERED:], find]
+        self._known = KnownSolutions([*self.solutions, *self._invalid], len(self.found), self.problem.fields)
 
     def _nearest(self, u: np.ndarray, continuum: Solution) -> tuple[float, Solution, np.ndarray]:
         """The known member that differs from u by the least factors, and as few signs as can be, with that distance."""
@@ -265,9 +252,6 @@ class Search(Generic[P]):
         least = np.maximum(np.minimum(own, theirs), 1e-12 * np.maximum(own, theirs)) + 1e-300
         distances = (np.log1p(np.abs(members - u) / least) + 30 * (members * u < 0)).sum(axis=1)
         return distances.min(), continuum, members[distances.argmin()]
-
-    def _reject(self, u: np.ndarray) -> None:
-        self._invalid, self._gathered = [*self._invalid[-_REMEMBERED:], u], None
 
     def _is_degenerate(self, guesses: Iterable[np.ndarray] = ()) -> bool:
         """Whether the Jacobian is singular everywhere, as told beside the first guesses at which F is defined.
@@ -283,14 +267,8 @@ class Search(Generic[P]):
                 self._singular = self._singular + 1 if families.is_singular(problem, generic, self.p) else None
         return bool(self._singular)
 
-    def _known(self) -> KnownSolutions:
-        if self._gathered is None:
-            solutions = [*(solution.u for solution in self.found), *self._invalid]
-            self._gathered = KnownSolutions(solutions, len(self.found), self.problem.fields)
-        return self._gathered
-
     def _knows(self, u: np.ndarray) -> bool:
-        return bool(self.found or self._invalid) and bool(self._known().hold(u[None])[0])
+        return self._known is not None and bool(self._known.hold(u[None])[0])
 
     def _underflows(self, u: np.ndarray) -> bool:
         """Whether u lies so far out that an equation such as x·exp(−x) = 0 holds in floating point, and is flat."""

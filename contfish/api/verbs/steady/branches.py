@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from contfish.api.problems.states import Finder, find_start
+from contfish.api.problems.states import Finder
 from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.verbs.steady.ranges import check_resumable, check_within
@@ -24,7 +24,7 @@ def trace_states(
     finder = Finder(source, name, tolerance, thorough=extent is not None)
     if begin.given is None:
         out.say("finding a steady state to start from")
-        point = find_start(source, name, (plan.limits.low, plan.limits.high), tolerance, finder)
+        point = finder.start(plan.limits)
         run = run_through(point, *problem.restore(point), plan)
     else:
         run = _run_from_given(problem, begin, name, plan)
@@ -34,10 +34,10 @@ def trace_states(
     queue = DiagramQueue(problem, plan, extent)
     states = states_across(finder, plan.limits, queue.branches, out.say)
     queue.complete(first, states, partial(out.branch, header, hold=True))
-    out.release(queue.warnings)
+    out.release(notes := [*queue.warnings, *finder.gaps[:1]])
     *others, last = queue.branches
-    last = replace(last, warnings=(*last.warnings, *queue.warnings))
-    return Diagram((Branch(record, source) for record in (*others, last)), queue.warnings)
+    last = replace(last, warnings=(*last.warnings, *notes))
+    return Diagram((Branch(record, source) for record in (*others, last)), notes)
 
 
 def _run_from_given(problem: SteadyProblem, begin: Start, name: str, plan: BranchPlan) -> Run:

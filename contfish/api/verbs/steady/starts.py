@@ -1,7 +1,6 @@
 """Where a trace begins: at a model's own state, at a given point, or at the ends of a given branch."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +19,8 @@ from contfish.steady.base import SteadyProblem
 
 @dataclass(frozen=True)
 class Start:
+    """A model, and the point or branch of it that the caller has given, if any."""
+
     source: Source
     """With the parameters of the point or branch, and then those that the caller set."""
     given: Point | Branch | None
@@ -37,7 +38,7 @@ def read_start(
     ranges: Ranges = None,
     cooperative: bool = False,
 ) -> Start:
-    """`model` is a Model or Equations, with or without a `start`, or is itself a point or a branch.
+    """Read where a verb begins. `model` is a Model or Equations, perhaps with a `start`, or a point or a branch.
 
     The keywords are those of `variant`.
     """
@@ -79,7 +80,7 @@ def restored(problem: SteadyProblem, start: Start) -> tuple[SteadyProblem, np.nd
 
 
 def _same_equations(source: Source, given: Point | Branch) -> bool:
-    """Functions cannot be compared, so Equations are taken at the caller's word."""
+    """Whether a result is one of this source. Functions cannot be compared, so Equations are taken on trust."""
     stored, own = given._provenance.origin.model, sources.origin_of(source).model
     if stored is None or own is None:
         return stored is own
@@ -88,8 +89,5 @@ def _same_equations(source: Source, given: Point | Branch) -> bool:
     fields = stored.fields.keys() == own.fields.keys() and all(
         np.array_equal(rows, own.fields[name]) for name, rows in stored.fields.items()
     )
-    return _plain(tables[0]) == _plain(tables[1]) and fields and point.parameters == source.parameters
-
-
-def _plain(tables: Mapping[str, Any]) -> str:
-    return json.dumps(tables, sort_keys=True)
+    first, second = (json.dumps(each, sort_keys=True) for each in tables)
+    return first == second and fields and point.parameters == source.parameters
