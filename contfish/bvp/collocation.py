@@ -21,23 +21,18 @@ class Collocation:
 
     def __init__(self, mesh: TimeMesh, u: np.ndarray, backward: np.ndarray, ends: Ends) -> None:
         self.mesh, self.u, self.backward, self.ends = mesh, u, backward, ends
-        self.y = u.reshape(-1, mesh.points, u.shape[1])
+        element, count, n = mesh.element, len(u) // mesh.points, u.shape[1]
+        self.y = y = np.ascontiguousarray(u).reshape(count, -1, n)
         """The same values, as elements × points × unknowns."""
-
-    @property
-    def jumps(self) -> np.ndarray:
-        """Elements × unknowns: each element's polynomial at its inlet, less what flows in."""
-        return self._joined[0]
-
-    @property
-    def flows(self) -> np.ndarray:
-        """Breaks × unknowns: the values that pass from one element to the next. They are the most accurate."""
-        return self._joined[1]
-
-    @property
-    def changes(self) -> np.ndarray:
+        self.jumps = np.empty((count, n))
+        """Each element's polynomial at its inlet, less what flows in."""
+        self.flows = np.empty((count + 1, n))
+        """The values at the breaks, which pass from one element to the next. They are the most accurate."""
+        self.changes = np.empty(u.shape)
         """u′ at each node, times the length of its element."""
-        return self._joined[2]
+        _leave(outflow := np.empty(n), y, backward, element.outlet)
+        _hand_on(self.jumps, self.flows, y, backward, ends.inflow(outflow), element.inlet, element.passed)
+        _differentiate(self.changes.reshape(y.shape), y, backward, self.jumps, element.derivative, element.lift)
 
     def defects(self, pushes: np.ndarray, mass: Matrix | np.ndarray | None = None) -> np.ndarray:
         """The residuals h (M u′ − F) at the nodes, given the `pushes` h F. Here h is the element's duration."""
@@ -55,22 +50,13 @@ class Collocation:
         """Times × unknowns of that continuous function. It is constant beyond the mesh."""
         return piecewise(self.mesh.breaks, self.coefficients, times)
 
-    @cached_property
-    def _joined(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        element, y, (count, _, n) = self.mesh.element, np.ascontiguousarray(self.y), self.y.shape
-        jumps, flows, changes, outflow = np.empty((count, n)), np.empty((count + 1, n)), np.empty(y.shape), np.empty(n)
-        _leave(outflow, y, self.backward, element.outlet)
-        _hand_on(jumps, flows, y, self.backward, self.ends.inflow(outflow), element.inlet, element.passed)
-        _differentiate(changes, y, self.backward, jumps, element.derivative, element.lift)
-        return jumps, flows, changes.reshape(-1, n)
-
 
 # Each sum below is over differences from an element's first value, so that a constant has no slope at all.
 
 
 @compiled
 def _leave(outflow: np.ndarray, y: np.ndarray, backward: np.ndarray, outlet: np.ndarray) -> None:
-    """Each unknown's polynomial where it leaves the mesh."""
+    """Write the value of each unknown's polynomial where it leaves the mesh."""
     for a in range(len(outflow)):
         way, e = (1, 0) if backward[a] else (0, len(y) - 1)
         beyond = 0.0

@@ -4,7 +4,7 @@
 |---|---|---|---|
 | `upwinded` | m Gauss points | 2m − 1 | paths and cycles: it damps stiff modes, forward and backward |
 | `gauss` | m Gauss points | 2m | connecting orbits: each mode keeps its sense of growth |
-| `lobatto` | m + 1 Lobatto points | 2m | constrained arcs: a node lies on each junction |
+| `LOBATTO` | m + 1 Lobatto points | 2m | constrained arcs: a node lies on each junction |
 
 The first is the discontinuous Galerkin method (Lesaint and Raviart 1974). The others are collocation (Ascher, Mattheij
 and Russell 1995, Numerical Solution of Boundary Value Problems for Ordinary Differential Equations, chapter 5). The
@@ -58,15 +58,18 @@ class GaussElement(Element):
         """The derivative with the jump, if nothing flows in."""
 
 
-class JoinedElement(Element):
+class LobattoElement(Element):
     """An element that shares a node with each neighbour. A function on a mesh has a row for each of its `times`."""
+
+    def __init__(self, degree: int) -> None:
+        super().__init__((np.concatenate([[-1.0], legendre.Legendre.basis(degree).deriv().roots(), [1.0]]) + 1) / 2)
 
     def times(self, breaks: np.ndarray) -> np.ndarray:
         """The nodes of all elements and the last break, each once."""
         return np.append(breaks[:-1, None] + np.outer(np.diff(breaks), self.nodes[:-1]), breaks[-1])
 
     def by_element(self, rows: np.ndarray) -> np.ndarray:
-        """From times × columns to elements × nodes × columns."""
+        """Rearrange times × columns as elements × nodes × columns."""
         return rows[self.degree * np.arange(len(rows) // self.degree)[:, None] + np.arange(len(self.nodes))]
 
     def interpolated(self, breaks: np.ndarray, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -98,12 +101,6 @@ def gauss(points: int) -> GaussElement:
     return GaussElement(np.append(np.zeros(points), 1.0))
 
 
-@cache
-def lobatto(degree: int) -> JoinedElement:
-    """Lobatto collocation, whose nodes are the two ends and the extremes of the Legendre polynomial."""
-    return JoinedElement((np.concatenate([[-1.0], legendre.Legendre.basis(degree).deriv().roots(), [1.0]]) + 1) / 2)
-
-
 def piecewise(breaks: np.ndarray, coefficients: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Times × columns of the function that has a Legendre series in each element. It is constant beyond the breaks."""
     elements = breaks[1:-1].searchsorted(times, side="right")
@@ -123,5 +120,5 @@ def _add_series(rows: np.ndarray, coefficients: np.ndarray, elements: np.ndarray
             before, polynomial = polynomial, ((2 * k + 1) * x * polynomial - k * before) / (k + 1)
 
 
-LOBATTO = lobatto(6)
+LOBATTO = LobattoElement(6)
 """The element of constrained arcs."""

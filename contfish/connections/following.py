@@ -125,7 +125,7 @@ def _resolved(problem: ConnectionProblem, normal: np.ndarray) -> tuple[Connectio
     while True:
         curve, x = Curve(problem, problem.plane.limits, problem.scales), problem.point(problem.reference)
         node = curve.solved(x, np.append(np.zeros(len(x) - 2), normal * curve.scale[-2:]))
-        if (finer := problem.finer(node)) is None:
+        if (finer := problem.refined(node)) is None:
             return problem, node
         problem = finer
 

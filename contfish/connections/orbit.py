@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from contfish.bvp.collocation import Collocation
-from contfish.bvp.elements import gauss, lobatto
+from contfish.bvp.elements import LOBATTO, gauss
 from contfish.bvp.ends import Projected
 from contfish.bvp.mesh import TimeMesh
 from contfish.bvp.saddles import SaddleEnd
 from contfish.connections.dynamics import AutonomousField
 
-POINTS = 6
+POINTS = LOBATTO.degree
 """The Gauss points of an element. The error has order 7 within it, and 12 at the vertices and in the parameters."""
 
 _FLAT = 1e-13  # an unknown that swings by less, beside the others, is mere rounding
@@ -136,6 +136,5 @@ def _interpolating(mesh: TimeMesh, function: Callable[[np.ndarray], np.ndarray])
 
     Those include the vertices. Were it met at the Gauss points, each element would hand its error on to the next.
     """
-    element = lobatto(POINTS)
-    samples = function(element.times(mesh.breaks))
-    return np.vstack([samples[0], *element.basis(mesh.element.nodes) @ element.by_element(samples)])
+    samples = function(LOBATTO.times(mesh.breaks))
+    return np.vstack([samples[0], *LOBATTO.basis(mesh.element.nodes) @ LOBATTO.by_element(samples)])

@@ -115,10 +115,7 @@ class ConnectionProblem(ConnectionSystem):
         profiles = {"t": orbit.times - orbit.centre, **series}
         return PointRecord(event.kind, saddle.parameters, values, measures, profiles, {**saddle.arrays, **orbit.arrays})
 
-    def refined(self, node: Node, record: PointRecord) -> Self | None:
-        return self.finer(node)
-
-    def finer(self, node: Node) -> Self | None:
+    def refined(self, node: Node, record: PointRecord | None = None) -> Self | None:
         """The problem on a mesh, and about a reference, that suit this solution better."""
         orbit = self.orbit(node.u, node.p)
         resolution = Resolution(orbit, self.tolerance)

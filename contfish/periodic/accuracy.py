@@ -78,10 +78,7 @@ class Accuracy:
         return np.maximum((self.in_time / self._aim) ** (1 / mesh.points), self._paces * mesh.lengths / self._longest)
 
     def time_mesh(self, mesh: PeriodMesh, afresh: bool) -> PeriodMesh | None:
-        """A better mesh than one with the orbit's elements, if one is needed.
-
-        Unless `afresh`, it only gains vertices.
-        """
+        """A better mesh than one with the orbit's elements, if need be. Unless `afresh`, it only gains vertices."""
         pieces, most = self.pieces, 4000 if is_small(self.flow) else max(40, 12_000 // len(self.flow.fields))
         reserve = _GENEROUS if afresh and is_small(self.flow) else _RESERVE
         ample = mesh.evened(np.maximum(reserve * pieces, _fewest(self.flow) * mesh.lengths), 0.4, "wrap")

@@ -66,10 +66,7 @@ class ModelFlow(VectorField):
 
     @property
     def is_sparse(self) -> bool:
-        """Whether elements are sparse.
-
-        A canonical system's factors span the period, and on a region fill as a solid's.
-        """
+        """Whether elements are sparse. A canonical system's factors span the period, and fill in on a region."""
         solid = self.spec.region and self.spec.objective
         return super().is_sparse and not (solid and len(self.fields) <= LARGEST_DENSE)
 
@@ -135,10 +132,7 @@ class ModelFlow(VectorField):
         return [name + part for name in self.spec.unknowns if "<" not in name for part in parts]
 
     def profiles(self, u: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
-        """The samples for plots.
-
-        What does not live on the domain, such as a control at the shore, is over time alone.
-        """
+        """The samples for plots. What does not live on the domain, as a control at the shore, is over time alone."""
         quantities = Quantities(self.galerkin, u, t)
         series, fields = quantities.values(extremes=False), quantities.profiles()
         alone = {name: samples for name, samples in series.items() if name.partition(".")[0] not in fields}

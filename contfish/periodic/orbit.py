@@ -26,6 +26,7 @@ class Orbit(Collocation):
 
     def __post_init__(self) -> None:
         super().__init__(self.mesh, self.u, self.flow.backward, Periodic())
+        self.vertex_states = self.flows[:-1]
 
     @cached_property
     def t(self) -> np.ndarray:
@@ -46,11 +47,6 @@ class Orbit(Collocation):
         if not real.all():
             real |= (peaks > 0) & self._smooth
         return np.where(real, np.clip(10 * swings, 1e-2 * peaks, peaks), np.inf)
-
-    @property
-    def vertex_states(self) -> np.ndarray:
-        """What flows through the first vertex of each element."""
-        return self.flows[:-1]
 
     @cached_property
     def durations(self) -> np.ndarray:

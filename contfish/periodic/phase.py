@@ -66,10 +66,7 @@ class Phase:
         self._pulls, self._hold = np.vecdot(normals, chords) / room, np.vdot(normals, chords)
 
     def amplitude(self, u: np.ndarray) -> float:
-        """The swing along the reference's: 1 for that, and 0 for a steady state.
-
-        Through a Hopf point it changes sign.
-        """
+        """The swing along the reference's: 1 for that, 0 for a steady state, and negative past a Hopf point."""
         states = u[: len(self._shape)]
         return float(self._shape @ (states - states[self._firsts]))
 

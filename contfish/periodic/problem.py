@@ -51,10 +51,7 @@ class CycleProblem(CycleSystem):
         self._last: Orbit | None = None
 
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
-        """The log moduli of the multipliers as test functions.
-
-        The spectrum has their logarithms, but the trivial one.
-        """
+        """The multipliers' log moduli as test functions. The spectrum has their logarithms, but the trivial one."""
         linearization = cast(CollocationJacobian | SparseJacobian, jacobian)
         if not linearization.defined:
             raise Rejected

@@ -176,10 +176,7 @@ class CycleSystem:
         return self.point(orbit(mesh.times), orbit.period, p, mesh)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
-        """The problem and the point of a record.
-
-        A cycle is its own reference; at a Hopf point, the critical mode is.
-        """
+        """The problem and the point of a record. A cycle is its own reference; at a Hopf point, its mode is."""
         arrays, period, p = record.arrays, record.period, record.parameters[self.settings.parameter]
         mesh = PeriodMesh(arrays["time_vertices"], arrays["orbit"].shape[1], arrays.get("time_anchors", np.empty(0)))
         flow, u = self.flow.restored(record).at(p), arrays["orbit"].reshape(len(mesh.times), -1)

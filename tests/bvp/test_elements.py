@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from contfish.bvp.collocation import Collocation
-from contfish.bvp.elements import gauss, lobatto, upwinded
+from contfish.bvp.elements import LobattoElement, gauss, upwinded
 from contfish.bvp.ends import Periodic, Projected, Separated
 from contfish.bvp.mesh import TimeMesh
 
@@ -48,7 +48,7 @@ def gauss_growth(z):
 
 
 def lobatto_growth(z):
-    a, b = lobatto(3).collocation(np.array([0.0, 1.0]))
+    a, b = LobattoElement(3).collocation(np.array([0.0, 1.0]))
     return np.linalg.solve(np.vstack([np.eye(4)[0], (a - z * b).toarray()]), np.eye(4)[0])[-1]
 
 
@@ -62,7 +62,7 @@ def test_each_rule_has_its_order_and_only_upwinding_damps_a_stiff_mode(growth, o
 
 
 def test_joined_elements_hold_a_polynomial_of_their_degree():
-    element = lobatto(4)
+    element = LobattoElement(4)
     times, between = element.times(MESH.breaks), np.linspace(0.1, 1.1, 7)
     assert element.interpolated(MESH.breaks, times[:, None] ** 4, between)[:, 0] == pytest.approx(between**4)
     assert element.slopes(MESH.breaks, times[:, None] ** 4)[:, 0] == pytest.approx(4 * times**3)

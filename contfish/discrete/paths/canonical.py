@@ -3,7 +3,6 @@
 The start fixes the first states. The last period lies in the stable subspace of the target's pencil (Beyn 1990).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,9 +47,7 @@ class SaddleFixedPoint:
         self.most = int(_MOST_ENTRIES / len(self.z) ** 2)
         self.periods = min(_LEAST_PERIODS + step.n + int(np.log(accuracy) / np.log(slowest)), self.most)
 
-    def reached_from(
-        self, start: np.ndarray, say: Callable[[float], None] = lambda fraction: None
-    ) -> PeriodPlan | float:
+    def reached_from(self, start: np.ndarray) -> PeriodPlan | float:
         """The path that is met as the start moves in a straight line from the target's own state.
 
         If there is none, the fraction of the way that the start could be moved.
@@ -65,7 +62,6 @@ class SaddleFixedPoint:
             z, fraction, length, slope = solved, ahead, 2 * length, (solved - z) / (ahead - fraction)
             if self._distance(z) > np.sqrt(self.accuracy) and 2 * len(z) <= self.most:
                 z, slope = self._padded(z, 2 * len(z)), np.vstack([slope, 0 * slope])
-            say(fraction)
         return (self._finished(equations, z) if fraction == 1 else None) or fraction
 
     def near(self, guess: PeriodPlan, start: np.ndarray) -> PeriodPlan | None:

@@ -45,9 +45,8 @@ class PeriodTranscription:
         self._program = cache(self._transcription)
 
     def guesses(self, start: np.ndarray, count: int = _STARTS) -> list[PeriodPlan]:
-        simple = guesses.simple_policies(self.step, start, self.periods, count)
-        self._absent = simple.absent
-        return simple.plans
+        plans, self._absent = guesses.simple_plans(self.step, start, self.periods, count)
+        return plans
 
     def improved(self, guess: PeriodPlan, start: np.ndarray, agent: int = 0) -> PeriodPlan | None:
         """The local optimum near a guess, over the first horizon that holds the guess and has an optimum."""

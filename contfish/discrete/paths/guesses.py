@@ -1,7 +1,5 @@
 """Where the direct search begins: simple policies, simulated all at once, and the policy of Bellman's equation."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from contfish.discrete.bellman.iteration import GridSolution
@@ -19,17 +17,12 @@ _EXACT = 3  # the periods in which Bellman's policy is solved for, since it may 
 _MOST_ENTRIES = 3e7
 
 
-@dataclass(frozen=True, eq=False)
-class SimplePolicies:
-    plans: list[PeriodPlan]
-    """The best, and then others that are unlike it and each other."""
-    absent: np.ndarray
-    """Periods × states: whether it is on its min under all of them."""
-
-
 @np.errstate(all="ignore")
-def simple_policies(step: PeriodMap, start: np.ndarray, periods: int, count: int) -> SimplePolicies:
-    """Simulate controls that are constants, or fractions of their range or of a state; always, or in pulses."""
+def simple_plans(step: PeriodMap, start: np.ndarray, periods: int, count: int) -> tuple[list[PeriodPlan], np.ndarray]:
+    """Simulate controls that are constants, or fractions of their range or of a state; always, or in pulses.
+
+    Returns the best plan and others unlike it, and whether each state is on its min in each period under all policies.
+    """
     kinds, amounts, pulses = _settings(step, int(_MOST_ENTRIES / ((periods + 1) * (step.n + step.m))))
     x, u = np.empty((periods + 1, len(kinds), step.n)), np.empty((periods, len(kinds), step.m))
     x[0], breach, gains = start, np.zeros(len(kinds)), np.zeros(len(kinds))
@@ -59,7 +52,7 @@ def simple_policies(step: PeriodMap, start: np.ndarray, periods: int, count: int
         apart = (np.abs(early[:, order] - early[:, order[:1]]) / sizes).max(axis=2).mean(axis=0)
         order = order[apart > _UNLIKE * 1.5 ** len(chosen)]
     plans = [PeriodPlan(step, x[:, i].copy(), u[:, i].copy()) for i in chosen]
-    return SimplePolicies(plans, np.all(x[:, valid] <= step.low, axis=1))
+    return plans, np.all(x[:, valid] <= step.low, axis=1)
 
 
 def under_feedback(solution: GridSolution, start: np.ndarray, periods: int) -> PeriodPlan:

@@ -51,10 +51,7 @@ class Line:
     def changes(
         self, samples: Mapping[float, Sequence[PeriodPlan]], others: Sequence[PointRecord]
     ) -> Iterator[PlanChange]:
-        """Locate each change of the best target between the samples.
-
-        `others` are the fixed points that are no saddles.
-        """
+        """Locate each change of the best target. `others` are the fixed points that are no saddles."""
         best = [(fraction, plans[0]) for fraction, plans in samples.items() if plans]
         for before, after in pairwise(best):
             if before[1].target is not after[1].target:
@@ -62,10 +59,7 @@ class Line:
                 yield from thresholds[:1] or self._between(before, after)
 
     def indifference(self, plans: tuple[PeriodPlan, PeriodPlan], fraction: float) -> PlanChange | None:
-        """Solve for a Skiba point by Newton's method, as the slope of a value is its costate.
-
-        None if a path is lost.
-        """
+        """Solve for a Skiba point by Newton's method; a value's slope is its costate. None if a path is lost."""
         for _ in range(_STEPS // 5):
             found = {plan.target: plan for plan in self.search.near(plans, self.at(fraction))}
             if not (0 <= fraction <= 1 and all(plan.target in found for plan in plans)):

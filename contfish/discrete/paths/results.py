@@ -17,10 +17,7 @@ _GAIN = 20  # tolerances, that a player's best response may gain on a path that 
 
 
 class PlanResults:
-    """Makes the records.
-
-    `header` is one but for its outcome, and `lack` is why there is no target, if there is none.
-    """
+    """Makes the records. `header` is one but for its outcome, and `lack` is why there is no target, if so."""
 
     def __init__(self, search: BestPlanSearch, start: np.ndarray, header: PathRecord, lack: str) -> None:
         self.search, self.start, self.header, self.lack, self.step = search, start, header, lack, search.step
@@ -53,10 +50,7 @@ class PlanResults:
         return [*(records or [failure]), *self._unreached()]
 
     def to_target(self, check: bool) -> PathRecord:
-        """The path to the one target.
-
-        If the start cannot be moved all the way, the direct search tries a jump to it.
-        """
+        """The path to the one target. If the start cannot be moved all the way, the direct search tries a jump."""
         (point,), spec = self.search.points, self.step.spec
         plan = next(self.search.canonical(self.start), None)
         if spec.is_game and plan:

@@ -11,20 +11,15 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from contfish.control.direct.collocation import COMMON_OPTIONS, QUIET
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.program import Account, Program, decline
 
 _TIGHT = 1e-5
 _MOST_WORK = 2e6  # iterations × unknowns
 _RAMPS = (0.2, 0.03, 4e-3, 4e-4, 2e-5, 1e-6, 1e-7)  # over which switches are rounded off, one after the other
-_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 _OPTIONS: dict[str, Any] = {
-    "print_level": 0,
-    "sb": "yes",
-    "nlp_scaling_method": "none",
-    "bound_relax_factor": 0.0,  # a root or a logarithm has no value beyond a bound
-    "bound_mult_init_method": "mu-based",
-    "constr_mult_init_max": 1e12,
+    **COMMON_OPTIONS,
     "mu_strategy": "adaptive",
     "mu_init": 1e-5,
     "mu_max": 1e-3,
@@ -36,7 +31,6 @@ _OPTIONS: dict[str, Any] = {
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-7,
     "acceptable_iter": 8,
-    "diverging_iterates_tol": 1e15,
 }
 _CAUSES = {
     "Infeasible_Problem_Detected": "no policy was found that keeps to the final states, the constraints and the bounds",
@@ -102,7 +96,7 @@ class Transcription(Account):
         parameters = ca.vertcat(sizes, scales, given, start, factor, ramp)
         program = {"x": scaled, "p": parameters, "f": -factor * value, "g": equations / scales}
         iterations = int(np.clip(_MOST_WORK / scaled.shape[0], 150, 600))
-        return ca.nlpsol("periods", "ipopt", program, {**_QUIET, "ipopt": {**_OPTIONS, "max_iter": iterations}})
+        return ca.nlpsol("periods", "ipopt", program, {**QUIET, "ipopt": {**_OPTIONS, "max_iter": iterations}})
 
 
 def _is_tight(plan: PeriodPlan, excess: float) -> bool:

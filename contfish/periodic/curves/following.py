@@ -66,10 +66,7 @@ class CycleFollower(Follower):
         return self._finished(watch.named(super().through(start, watch.within(plan), watch.observe)))
 
     def beyond(self, known: Sequence[PointRecord], plan: BranchPlan, observer: Observer) -> Traced:
-        """Resume a curve.
-
-        Its equations are singular at a birthplace and where the period halves: these are found again.
-        """
+        """Resume a curve. A birthplace, or a point where the period halves, is singular, and so is found again."""
         watch = _Retracing(self.cycles(self.plane.p), observer)
         singular = (*BIRTHPLACES.get(self.follow, ()), PointKind.GENERALIZED_FLIP, DOUBLING)
         regular = [point for i, point in enumerate(known) if 0 < i < len(known) - 1 or point.kind not in singular]

@@ -88,10 +88,7 @@ class Birthplaces:
         return max(abs(a[name] - b[name]) / limits.width for name, limits in self._plane.ranges.items())
 
     def _among(self, points: tuple[PointRecord, ...]) -> list[PointRecord]:
-        """The birthplaces among a Hopf curve's points.
-
-        A test that vanishes just at a range's end makes no event there.
-        """
+        """The birthplaces among a Hopf curve's points. A test that vanishes just at a range's end makes no event."""
         found = [point for point in points if point.kind in BIRTHPLACES[self.follow]]
         if found or self.follow != FOLD:
             return found

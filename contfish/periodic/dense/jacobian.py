@@ -116,7 +116,7 @@ def _scales(orbit: Orbit, pushes: np.ndarray, mass: np.ndarray) -> np.ndarray:
     scales, flow = np.zeros(orbit.y.shape[::2]), orbit.flow
     fields = np.arange(len(mass)) if flow.mass is None else flow.fields.astype(int)
     paces = 2 * np.pi * orbit.mesh.lengths[:, None] * mass.diagonal()
-    _measure(scales, np.ascontiguousarray(orbit.y), np.ascontiguousarray(pushes), fields, paces)
+    _measure(scales, orbit.y, np.ascontiguousarray(pushes), fields, paces)
     if scales.min() > _NOTHING:
         return scales
     largest = np.fmax.reduce(scales, axis=0)

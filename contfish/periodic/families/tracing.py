@@ -23,19 +23,13 @@ from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointKind, PointRecord
 
 _REPRIEVES = 8  # so often a family goes on where the engine has taken it for unbounded
-_SHORTEST_FIRST = 1e-4  # a first step that must be shorter still is found by rejections
 STEPS = StepControl(length=2e-2, longest=0.3, turn=0.3, growth=4.0, excess=1.8, sag=0.05, misfit=0.12)
 
 
 def from_birth(birth: Birth, first: Place, plan: BranchPlan, observer: Observer) -> Traced:
-    """Trace the family of a Hopf point. The first step is fitted to the parabola on which it leaves."""
-    family, states = _CycleFamily(birth.problem, plan, observer), birth.problem.orbit(first.x[:-1], first.x[-1]).u
-    sizes = field_sizes(np.abs(states).max(axis=0), birth.flow.fields) + 1e-300
-    amplitude = (np.ptp(states, axis=0) / sizes).max() / 2
-    rise = 3 * abs(first.x[-1] - birth.hopf.p) / plan.limits.width
-    length = np.clip(STEPS.turn * amplitude**2 / (2 * rise + 1e-300), _SHORTEST_FIRST, STEPS.length)
-    onward = replace(family.plan, steps=replace(STEPS, length=float(length)))
-    return family.finished(tracing.trace_from(first, onward, family.observe, birth.record(), End.HOPF))
+    """Trace the family of a Hopf point, from its first cycle."""
+    family = _CycleFamily(birth.problem, plan, observer)
+    return family.finished(tracing.trace_from(first, family.plan, family.observe, birth.record(), End.HOPF))
 
 
 def from_junction(junction: Junction, node: Node, plan: BranchPlan, observer: Observer) -> Traced:
