@@ -64,11 +64,8 @@ class Orbit(Collocation):
 
     @cached_property
     def rates(self) -> np.ndarray:
-        return self.rates_under(self.flow)
-
-    def rates_under(self, flow: VectorField) -> np.ndarray:
-        """The rates of any flow at the nodes, whose times are worked out only if the rates depend on them."""
-        return flow.rates(self.u, self.t if flow.period else None)
+        """F at the nodes, whose times are worked out only if it depends on them."""
+        return self.flow.rates(self.u, self.t if self.flow.period else None)
 
     @property
     def residual(self) -> np.ndarray:

@@ -112,7 +112,7 @@ class CycleSystem:
 
         def residual(u: np.ndarray, p: float) -> np.ndarray:
             flow = self.at(p)
-            return np.concatenate([orbit.defects(orbit.spans * orbit.rates_under(flow), flow.mass).ravel(), conditions])
+            return np.append(orbit.defects(orbit.spans * flow.rates(orbit.u, None), flow.mass), conditions)
 
         return residual
 

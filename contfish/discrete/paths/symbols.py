@@ -50,7 +50,7 @@ class PeriodSymbols:
         step, spec, own = self.step, self.step.spec, len(self.columns)
         z, given, t, ramp = ca.SX.sym("z", self.box.shape[1]), ca.SX.sym("u", step.m), ca.SX.sym("t"), ca.SX.sym("ramp")
         known = self._known(z, t) | {name: given[i] for i, name in enumerate(spec.controls)}
-        bound = self._translation(known, ramp)
+        bound = Translation(known, self._unknowns, ramp, self._sizes)
         for j, (i, moves) in enumerate(zip(self.columns, self._moving, strict=True)):
             (name, control), v = [*spec.controls.items()][i], z[step.n + j]
             if moves and control.min:
@@ -69,7 +69,7 @@ class PeriodSymbols:
     def state(self) -> ca.Function:
         """Maps x, t and the ramp to the slacks of the `pure` constraints, and the salvage as a gain."""
         x, t, ramp, objective = ca.SX.sym("x", self.step.n), ca.SX.sym("t"), ca.SX.sym("ramp"), self.agent.objective
-        symbol = self._translation(self._known(x, t), ramp)
+        symbol = Translation(self._known(x, t), self._unknowns, ramp, self._sizes)
         slacks = _column([symbol(self.step.spec.constraints[name].slack) for name in self.pure])
         return ca.Function("state", [x, t, ramp], [slacks, symbol(objective.gain(objective.salvage or ZERO))])
 
@@ -87,9 +87,6 @@ class PeriodSymbols:
 
     def _known(self, x: Symbol, t: Symbol) -> dict[str, Symbol]:
         return {**self.step.parameters, TIME: t, **{name: x[i] for i, name in enumerate(self.step.spec.states)}}
-
-    def _translation(self, known: dict[str, Symbol], ramp: Symbol) -> Translation:
-        return Translation(known, self._unknowns, ramp, self._sizes)
 
     def _range(self, control: Control, moves: bool) -> tuple[float, float]:
         if moves:
