@@ -14,7 +14,7 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem, Rejected
 from contfish.control.arcs.conditions import Unresolved
 from contfish.control.dependence.branch import Variation
-from contfish.control.dependence.derivatives import PathTangents
+from contfish.control.dependence.derivatives import PathTangents, Tangents
 from contfish.control.dependence.junctions import JunctionTangents
 from contfish.control.dependence.restoring import REGULARIZATION_KEY, Start, restored, stored_space, stored_start
 from contfish.control.dependence.tails import Unprolonged
@@ -61,7 +61,7 @@ def constrained_space(model: Model) -> tuple[Discretization, bool]:
 
 
 def unposed_feature(spec: Specification) -> str | None:
-    """One with which paths are solved as another problem, whose solution is not stored."""
+    """A feature of a model by which its paths are solved as another problem, whose solution is not stored."""
     features = {
         "`next`": spec.discrete,
         "[constraints]": spec.constraints,
@@ -108,7 +108,7 @@ def solution_of(record: PathRecord, model: Model) -> tuple[Trajectory, Start]:
         raise ComputationError(f"{record.label}: its target cannot be solved again on the path's mesh.") from None
 
 
-def path_tangents(record: PathRecord, model: Model, place: str) -> JunctionTangents | PathTangents:
+def path_tangents(record: PathRecord, model: Model, place: str) -> Tangents:
     """The linearization of a path. Linear controls whose arcs cannot be solved keep their regularization."""
     lack = lack_of_solution(record, model)
     try:
@@ -170,7 +170,7 @@ def variation(model: Model, settings: Mapping[str, Any], name: str, limits: Rang
 
 
 def start_of(record: PathRecord, model: Model) -> dict[str, Any]:
-    """That of a stored path or simulation, as a verb takes it."""
+    """The start of a stored path or simulation, as a verb takes it."""
     return with_arrays(start_setting(record, model))
 
 
@@ -179,7 +179,7 @@ def with_arrays(start: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def start_setting(record: PathRecord, model: Model) -> dict[str, Any]:
-    """An expression goes on following the parameters. What came from data or a point is read off the path."""
+    """A path's start, for a branch: an expression follows the parameters, and data are read off the path."""
     given = record.origin.settings["start"]
     given = (
         given if isinstance(given, Mapping) else {name: "data" for name in model.spec.states if name in record.series}

@@ -29,9 +29,8 @@ def _simulation_gap(priced: Priced) -> float:
     Each element is simulated from the path's own state, and what is missed of the next is valued at the costate.
     """
     c, solution = priced.conditions, priced.solution
-    parts = np.cumsum([len(arc) for arc in solution.arcs])[:-1]
     rows = np.column_stack([solution.z[:, : c.n], priced.costates, solution.z[:, 2 * c.n : 2 * c.n + c.m], solution.t])
-    nodal = np.concatenate([LOBATTO.by_element(arc) for arc in np.split(rows, parts)])
+    nodal = np.concatenate([LOBATTO.by_element(arc) for arc in solution.by_arc(rows)])
     s, moved = ca.SX.sym("s"), ca.SX.sym("moved", c.n + 1)
     start, given = ca.SX.sym("start", c.n), ca.SX.sym("given", c.m + 1, LOBATTO.degree + 1)
     shapes = [np.prod([(s - b) / (a - b) for b in LOBATTO.nodes if b != a]) for a in LOBATTO.nodes]
@@ -57,7 +56,7 @@ def _simulation_gap(priced: Priced) -> float:
 
 
 def _hamiltonian_gap(priced: Priced) -> float:
-    """Along a canonical path, and across its junctions, ρ ∫ e^(−ρt) π dt is the fall of e^(−ρt) H."""
+    """How far ρ ∫ e^(−ρt) π dt is from the fall of e^(−ρt) H, which it equals along a canonical path; relative."""
     c, solution, discount = priced.conditions, priced.solution, priced.conditions.problem.discount
     first, last = (c.of(c.hamiltonian, solution.z, solution.t)[:, 0] * c.problem.discount_factor(solution.t))[[0, -1]]
     pace = max(discount, 1 / solution.structure.horizon)

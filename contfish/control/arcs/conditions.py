@@ -42,7 +42,7 @@ class ArcLimit:
     """An inequality g ≥ 0: a constraint, or a bound of a control or a state."""
 
     name: str
-    """That of the constraint or of the control."""
+    """The name of the constraint or of the control."""
     side: int
     """−1 for a control's min, 1 for its max, and 0 for a constraint."""
     chain: tuple[Symbol, ...]
@@ -60,7 +60,10 @@ def stabilizing_rate(problem: ControlProblem) -> float:
 
 
 class ArcConditions:
-    """The unknowns at one time are z = (x, λ, u, η). All is for the gain, which is maximized."""
+    """The equations of an arc, as symbols. The unknowns at one time are z = (x, λ, u, η).
+
+    All is for the gain, which is maximized.
+    """
 
     def __init__(self, problem: ControlProblem, pace: float, samples: np.ndarray) -> None:
         """`pace` is κ, and `samples` are rows of x, u and t along a path."""
@@ -101,7 +104,7 @@ class ArcConditions:
         """Limits × controls: whether the one involves the other."""
 
     def of_problem(self, problem: ControlProblem) -> "ArcConditions":
-        """The same for other parameters. Raises Unresolved if their equations are of another kind."""
+        """The conditions at other parameters. Raises Unresolved if their equations are of another kind."""
         other = ArcConditions(problem, self.pace, self._samples)
         orders = ([limit.order for limit in each.limits] for each in (self, other))
         if not (operator.eq(*orders) and (other.linear == self.linear).all() and (other.holds == self.holds).all()):
@@ -113,7 +116,7 @@ class ArcConditions:
         return switching_times(expressions_of(self.problem.spec), self.problem.galerkin.parameters, 0.0, horizon)
 
     def singular(self, active: np.ndarray) -> np.ndarray:
-        """For each control, whether it is singular where these limits bind."""
+        """Whether each control is singular where these limits bind."""
         return self.linear & ~self.holds[active].any(axis=0)
 
     def overdetermined(self, active: np.ndarray) -> bool:
@@ -123,7 +126,7 @@ class ArcConditions:
 
     @cached_property
     def switching(self) -> list[tuple[Symbol, Symbol]]:
-        """For each control, σ = H_u and (D + κ) σ. If it is singular, no control is left in the second."""
+        """The switching function σ = H_u of each control, and (D + κ) σ. On a singular arc that has no control."""
         idle = ca.vertcat(self.u, self.multipliers)
         slopes = ca.vertsplit(ca.gradient(self.hamiltonian, self.u))
         return [(slope, ca.substitute(self._along(slope), idle, 0 * idle)) for slope in slopes]

@@ -21,7 +21,7 @@ class Terminal:
         self._conditions = conditions
 
     def equations(self, structure: Structure, prices: Symbol) -> Symbol:
-        """In the last z and t. `prices` has one for each limit that binds at the horizon."""
+        """What must vanish, in the last z and t. `prices` has one for each limit that binds at the horizon."""
         c, problem = self._conditions, self._conditions.problem
         slacks = ca.vertcat(ca.SX(0, 1), *(c.end_limits[i].chain[0] for i in np.flatnonzero(structure.ending)))
         worth = c.salvage + ca.dot(prices, slacks)
@@ -51,7 +51,7 @@ class Tied:
     """What the policy gains from then on, in present value."""
 
     def equations(self, structure: Structure, prices: Symbol) -> Symbol:
-        """A singular control fixes the price of what it moves, so only the other costates are tied."""
+        """What must vanish. A singular control fixes the price of what it moves: only the other costates are tied."""
         c, singular = self.conditions, self.conditions.singular(structure.junctions[-1].active)
         z = np.pad(np.append(self.states, self.costates), (0, c.width - 2 * c.n))[None]
         effects = c.of(ca.jacobian(c.rates, c.u), z, np.array([structure.horizon])).reshape(c.m, c.n)[singular]
@@ -110,7 +110,7 @@ ArcEnd = Terminal | Tied | SaddleEnd
 
 
 def moved(end: ArcEnd, conditions: ArcConditions) -> ArcEnd:
-    """The same end at nearby parameters."""
+    """An end condition, posed again at nearby parameters."""
     if isinstance(end, SaddleEnd):
         return SaddleEnd(conditions, end.active, end.z, like=end)
     return replace(end, conditions=conditions) if isinstance(end, Tied) else Terminal(conditions)

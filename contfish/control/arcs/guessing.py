@@ -38,7 +38,7 @@ class ArcGuess:
     conditions: ArcConditions
     rows: Rows
     breaks: np.ndarray
-    """Of elements that suit it."""
+    """The breaks of elements that suit it."""
     remainder: float = 0.0
     """For an infinite horizon without a target: what is gained after the structure's horizon, in present value."""
 
@@ -74,7 +74,7 @@ class ArcGuess:
         return end, ArcSolution(structure, meshes, arcs)
 
     def _priced(self, z: np.ndarray, times: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """With the controls moved on to these limits, and the multipliers that come nearest to L_u = 0."""
+        """Rows of z with the controls moved on to these limits, and the multipliers that come nearest to L_u = 0."""
         c, first = self.conditions, self.conditions.width - len(active)
         z = np.hstack([z[:, :first], np.zeros((len(z), len(active)))])
         if not active.any():
@@ -107,7 +107,7 @@ class PolicyArcs:
         self.guess = ArcGuess(self.conditions, self._rows, breaks[: self._cells : stride], float(remainder))
 
     def structure(self, touches: bool) -> Structure:
-        """With `touches`, a limit of higher order whose price is paid within two cells binds for an instant."""
+        """The order of its arcs. With `touches`, a limit whose price is paid within two cells binds for an instant."""
         c, problem, horizon = self.conditions, self.problem, float(self.candidate.mesh.breaks[self._cells])
         (binding, masses), last = self._activity, len(self.times) - 1
         held = set()
@@ -136,7 +136,7 @@ class PolicyArcs:
         return Structure(junctions, problem.horizon if self.finite else horizon, ending)
 
     def _rows(self, times: np.ndarray) -> np.ndarray:
-        """With no multipliers."""
+        """The rows of z at these times, with no multipliers."""
         return np.column_stack([*self._sampled(times), np.zeros((len(times), len(self.conditions.limits)))])
 
     @cached_property

@@ -23,7 +23,7 @@ class Jump:
     time: float
     amount: float
     size: float
-    """That of a price which would move the costates by as much as they are."""
+    """The size of a price which would move the costates by as much as they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Priced:
 
     @cached_property
     def end_slacks(self) -> np.ndarray:
-        """Likewise, for the end limits."""
+        """Nodes × end limits, relative to their sizes."""
         return self._relative([limit.chain[0] for limit in self.conditions.end_limits])
 
     @cached_property
@@ -71,7 +71,7 @@ class Priced:
 
     @cached_property
     def jumps(self) -> list[Jump]:
-        """Each is the amount by which its constraint's gradient accounts for a jump of the costates."""
+        """The costs at instants: the amounts by which the constraints' gradients account for the costates' jumps."""
         c, solution, found = self.conditions, self.solution, []
         junctions, nodes = solution.structure.junctions, np.cumsum([len(arc) for arc in solution.arcs])
         for before, junction, j in zip(junctions, junctions[1:], nodes, strict=False):
@@ -93,8 +93,7 @@ class Priced:
         """The discounted gain of each element."""
         c, solution = self.conditions, self.solution
         rates = c.of(c.gain, solution.z, solution.t)[:, 0] * c.problem.discount_factor(solution.t)
-        arcs = np.split(rates, np.cumsum([len(arc) for arc in solution.arcs])[:-1])
-        each = zip(arcs, solution.breaks, strict=True)
+        each = zip(solution.by_arc(rates), solution.breaks, strict=True)
         return np.concatenate([LOBATTO.by_element(own) @ LOBATTO.integrals[-1] * np.diff(t) for own, t in each])
 
     @cached_property

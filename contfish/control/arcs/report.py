@@ -31,7 +31,7 @@ _TIED = 0.6  # the fraction of its time for which a path is reported, if its end
 
 
 def arc_path(header: PathRecord, optimum: Optimum, tolerance: float, tied: bool = True) -> PathRecord:
-    """Raises Unresolved, with the cause that the likeliest order of the arcs met.
+    """The canonical path of a policy. Raises Unresolved, with the cause that the likeliest order of the arcs met.
 
     With `tied`, an infinite horizon without a target ends in the policy, which must then be accurate.
     """
@@ -128,7 +128,7 @@ def _values(
 
 
 def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
-    """At rest, each D of the prices' formulas is 0."""
+    """The steady state of the last arc, as a record. At rest, each D of the prices' formulas is 0."""
     z, t, rate = saddle.z[None], np.zeros(1), c.problem.discount + c.pace
     costates, eta = z[:, c.n : 2 * c.n].copy(), z[:, c.width - len(c.limits) :] * saddle.active
     for i in np.flatnonzero(saddle.active):
@@ -145,7 +145,7 @@ def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
 
 
 def switches(priced: Priced) -> dict[str, np.ndarray]:
-    """For each control and each constraint, rows of a time and the regime that begins there."""
+    """The switches of each control and each constraint: rows of a time and the regime that begins there."""
     c, structure = priced.conditions, priced.solution.structure
     junctions, found = structure.junctions, dict[str, list[tuple[float, int]]]()
     sides = np.array([[g.side * (g.name == name) for g in c.limits] for name in c.problem.spec.controls])

@@ -26,13 +26,13 @@ class Solved:
 
     priced: Priced
     error: float
-    """Of the value and the times of the junctions, relative: their change from halving every element."""
+    """The error of the value and the times of the junctions, relative: their change from halving every element."""
     sample_error: float
-    """Likewise, of the states and the costates."""
+    """The same change in the states and the costates."""
 
 
 def solved(guess: ArcGuess, structure: Structure, target: bool, aim: float) -> Solved:
-    """With `target`, the path leads to a saddle point. Raises Unresolved."""
+    """Solve the arcs, and mend their order. With `target`, they lead to a saddle point. Raises Unresolved."""
     c = guess.conditions
     for _ in range(_MENDINGS):
         end, solution = guess.posed(structure, target)
@@ -57,7 +57,7 @@ def _vanished(structure: Structure) -> int | None:
 
 
 def _first(conditions: ArcConditions, end: ArcEnd, guess: ArcSolution) -> ArcSolution:
-    """A junction whose condition is far from met may run away. Then the arcs are first solved with it held."""
+    """Solve from a guess. If a junction runs away, the arcs are first solved with the junctions held."""
     try:
         return _solution(ArcSystem(conditions, end, guess))
     except Unresolved:
@@ -73,7 +73,7 @@ def _solution(system: ArcSystem) -> ArcSolution:
 
 
 def _refined(conditions: ArcConditions, end: ArcEnd, solution: ArcSolution, aim: float) -> ArcSolution:
-    """Elements are divided until the last term of each one's Legendre series is negligible."""
+    """Divide elements until the last term of each one's Legendre series is negligible."""
     for _ in range(_REFINEMENTS):
         sizes = _sizes(solution.z)
         tails = [np.abs(LOBATTO.to_legendre[-1] @ LOBATTO.by_element(arc) / sizes).max(axis=1) for arc in solution.arcs]
@@ -96,7 +96,7 @@ def _sizes(z: np.ndarray) -> np.ndarray:
 
 
 def _mended(priced: Priced) -> Structure | None:
-    """With each limit bound where it is broken, and let go where its price is negative. None if all is right."""
+    """The structure in which a limit binds where it is broken, and not where its price is negative; or None."""
     c, solution, structure = priced.conditions, priced.solution, priced.solution.structure
     broken = ~solution.active & (priced.slacks < -NOISE / 10)
     spurned = solution.active & (priced.multipliers < -10 * NOISE * priced.multiplier_sizes)
@@ -129,7 +129,7 @@ def _mended(priced: Priced) -> Structure | None:
 
 
 def _mended_end(priced: Priced) -> Structure | None:
-    """The same for what binds at the horizon, which comes first, since it may be why a limit is broken before."""
+    """Mend what binds at the horizon. That comes first, since it may be why a limit is broken before."""
     c, solution, structure = priced.conditions, priced.solution, priced.solution.structure
     problem, ending = c.problem, structure.ending.copy()
     if ending.any():
@@ -146,14 +146,14 @@ def _mended_end(priced: Priced) -> Structure | None:
 
 
 def rows_of(priced: Priced, times: np.ndarray) -> np.ndarray:
-    """With the costates of direct adjoining, which suit any order of the arcs."""
+    """Rows of z at any times, with the costates of direct adjoining, which suit any order of the arcs."""
     solution, n = priced.solution, priced.conditions.n
     z = np.hstack([solution.z[:, :n], priced.costates, solution.z[:, 2 * n :]])
     return np.column_stack([np.interp(times, solution.t, column) for column in z.T])
 
 
 def distance(priced: Priced) -> float:
-    """From its saddle point at the end, relative to the size of each state."""
+    """The distance from its saddle point at the end, relative to the size of each state."""
     assert isinstance(priced.end, SaddleEnd)
     x, target = priced.solution.z[:, : priced.conditions.n], priced.end.z[: priced.conditions.n]
     return float((np.abs(x[-1] - target) / np.maximum(np.abs(target), 1e-2 * _sizes(x))).max())

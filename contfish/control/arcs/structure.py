@@ -14,7 +14,7 @@ _BRIEF = 4  # samples, of which a cell has two. A singular arc that is no longer
 
 @dataclass(frozen=True, eq=False)
 class ArcJunction:
-    """With the arc that it begins. The first is the start."""
+    """A time at which the binding limits change, with the arc that it begins. The first is the start."""
 
     time: float
     active: np.ndarray
@@ -52,7 +52,7 @@ def junctions_from(
     anchors: np.ndarray,
     peak: Callable[[int, np.ndarray], int | None],
 ) -> tuple[ArcJunction, ...]:
-    """`binding` is times × limits, and `anchors` are the times at which a coefficient jumps.
+    """The junctions, from where limits are `binding` (times × limits) and the `anchors` at which coefficients jump.
 
     `peak` is given a limit and the samples of a run on which it binds. If that is a touch, it says at which of them.
     """
@@ -81,7 +81,7 @@ def junctions_from(
 def _without_transitions(
     conditions: ArcConditions, binding: np.ndarray, edges: np.ndarray, after: np.ndarray
 ) -> np.ndarray:
-    """Each run of samples that lies within a jump of the controls is shared out between its neighbours."""
+    """Share out each run of samples that lies within a jump of the controls between its neighbours."""
     begins = np.flatnonzero(np.append(True, (binding[1:] != binding[:-1]).any(axis=1)))
     sound = np.ones(len(binding), bool)
     for begin, end in pairwise([*begins, len(binding)]):
@@ -96,7 +96,7 @@ def _without_transitions(
 
 
 def _with_touches_on_anchors(junctions: list[ArcJunction], times: np.ndarray) -> tuple[ArcJunction, ...]:
-    """A touch at the sample before an anchor, or after it, is one on the corner that the anchor makes."""
+    """Move a touch at the sample before an anchor, or after it, on to the corner that the anchor makes."""
     kept = junctions[:1]
     for new in junctions[1:]:
         old = kept[-1]
@@ -111,7 +111,7 @@ def _with_touches_on_anchors(junctions: list[ArcJunction], times: np.ndarray) ->
 
 
 def without_arc(conditions: ArcConditions, structure: Structure, index: int) -> Structure | None:
-    """For an arc whose length has come out negative. None if both of its ends are fixed.
+    """The structure without an arc whose length has come out negative. None if both of its ends are fixed.
 
     Its two junctions cancel, or become a touch, or change places.
     """

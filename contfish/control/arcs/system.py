@@ -37,11 +37,11 @@ class ArcSolution:
     arcs: Sequence[np.ndarray]
     """For each arc, nodes × z."""
     prices: np.ndarray | None = None
-    """Those of the junctions in turn, and then of the horizon."""
+    """The prices of the junctions in turn, and then of the horizon."""
 
     @cached_property
     def times(self) -> list[np.ndarray]:
-        """For each arc, those of its nodes."""
+        """The times of each arc's nodes."""
         ends = pairwise(self.structure.times)
         return [inside(LOBATTO.times(mesh)) @ [a, b] for (a, b), mesh in zip(ends, self.meshes, strict=True)]
 
@@ -62,6 +62,17 @@ class ArcSolution:
         """Nodes × limits."""
         return np.repeat([each.active for each in self.structure.junctions], [*map(len, self.arcs)], axis=0)
 
+    @property
+    def unknowns(self) -> np.ndarray:
+        """The vector that solves its ArcSystem."""
+        assert self.prices is not None
+        free = [*(not each.fixed for each in self.structure.junctions), self.structure.chosen]
+        return np.concatenate([self.z.ravel(), self.structure.times[free], self.prices])
+
+    def by_arc(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Split what has a row for each node."""
+        return np.split(rows, np.cumsum([len(arc) for arc in self.arcs])[:-1])
+
     def on(self, meshes: Sequence[np.ndarray]) -> "ArcSolution":
         each = zip(self.meshes, self.arcs, meshes, strict=True)
         arcs = [LOBATTO.interpolated(old, rows, LOBATTO.times(new)) for old, rows, new in each]
@@ -79,7 +90,7 @@ class ArcSystem:
     """The start, the collocation equations, the conditions at each junction, and those at the end."""
 
     def __init__(self, conditions: ArcConditions, end: ArcEnd, guess: ArcSolution, frozen: bool = False) -> None:
-        """With `frozen` the times of the junctions stay where they are, and the conditions for them are left out."""
+        """Pose the arcs of a guess. If the junctions are `frozen`, their times stay and have no conditions."""
         self._conditions, self._guess, c = conditions, guess, conditions
         structure, k, count = guess.structure, 2 * conditions.n, len(guess.z)
         self._free = np.array([*(not (each.fixed or frozen) for each in structure.junctions), structure.chosen])
@@ -130,8 +141,7 @@ class ArcSystem:
     def solution(self, u: np.ndarray) -> ArcSolution:
         guess, times = self._guess, self._guess.structure.times
         z, times[self._free], prices = np.split(u, np.cumsum([guess.z.size, self._free.sum()]))
-        arcs = np.split(z.reshape(guess.z.shape), np.cumsum([len(arc) for arc in guess.arcs])[:-1])
-        return ArcSolution(guess.structure.at(times), guess.meshes, arcs, prices)
+        return ArcSolution(guess.structure.at(times), guess.meshes, guess.by_arc(z.reshape(guess.z.shape)), prices)
 
     def _joint(self, before: ArcJunction, junction: ArcJunction, frozen: bool) -> ca.Function:
         """Maps z on either side, the two times and the prices to what must vanish at a junction.
@@ -166,7 +176,7 @@ class ArcSystem:
 
 
 class _ArcFactors:
-    """By SuperLU at any size, since the matrix is a band with a few borders and hardly fills."""
+    """The Jacobian's factors, by SuperLU at any size, since a band with a few borders hardly fills."""
 
     def __init__(self, matrix: sp.csc_matrix) -> None:
         matrix.data = np.nan_to_num(matrix.data, posinf=0.0, neginf=0.0)  # a root of a control that rests on 0

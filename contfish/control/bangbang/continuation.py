@@ -14,7 +14,7 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.control.bangbang.extrapolation import INSTANT, Switches
 from contfish.control.infinite.accuracy import smooth, with_switches
 from contfish.control.paths.finite import FiniteHorizon
-from contfish.control.paths.remeshing import Lost, fits, near
+from contfish.control.paths.remeshing import Lost, fits, full_steps, near
 from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
@@ -23,7 +23,7 @@ from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
 
 RATIO = 4.0
-"""Of ε from one rung to the next."""
+"""The ratio of ε from one rung to the next."""
 ACCURACY = 1e-9
 
 _LEAST = 1e-10  # ε, relative to the first; below it a ramp is lost in rounding
@@ -43,11 +43,11 @@ class Rung:
     path: Trajectory
     switches: Switches
     epsilon: float
-    """Relative to that of the first rung."""
+    """ε, relative to that of the first rung."""
 
     @cached_property
     def hamiltonian(self) -> float:
-        """Just after any impulse at the start."""
+        """The Hamiltonian, just after any impulse at the start."""
         target, start = self.path.system.target, np.array([INSTANT / pace(self.path)])
         if target.space.spec.is_game:  # the players' Hamiltonians bear no such relation to their values
             return 0.0
@@ -62,11 +62,8 @@ class Rung:
         The ramp of a jump may move by more than its width. On a fixed mesh it would fall between two Gauss points.
         """
         system, u = self.path.system, self.path.u
-        steeper, residual, factors = (
-            _scaled_epsilon(system, 1 - _NUDGE),
-            system.residual(u, 1.0),
-            system.jacobian(u, 1.0),
-        )
+        steeper = _scaled_epsilon(system, 1 - _NUDGE)
+        residual, factors = system.residual(u, 1.0), system.jacobian(u, 1.0)
         change = -factors.solve(steeper.residual(u, 1.0) - residual)
         nudged, breaks = steeper.path(u + change), system.mesh.breaks
         anchors = system.target.anchors if isinstance(system.target, FiniteHorizon) else breaks[[0, -1]]
@@ -101,38 +98,28 @@ def affordable(path: Trajectory) -> bool:
 
 
 def pace(path: Trajectory) -> float:
-    """The inverse of the time that matters to its value."""
+    """The inverse of the time that matters to a path's value."""
     return max(path.system.target.galerkin.discount, 1 / path.system.mesh.horizon)
 
 
+@np.errstate(all="ignore")
 def _steeper(rung: Rung, factor: float) -> Trajectory:
-    """With ε multiplied, from a step along the tangent."""
+    """The path with ε multiplied by a factor, from a step along the tangent. Raises Lost."""
     slope, moves = rung.tangent
     system = _moved(_scaled_epsilon(rung.path.system, factor), (1 - factor) * moves)
     guess = system.path(rung.path.u + (1 - factor) * slope)
-    u = near(guess, ACCURACY)
-    return system.path(_semismooth(guess) if u is None else u)
-
-
-@np.errstate(all="ignore")
-def _semismooth(guess: Trajectory) -> np.ndarray:
-    """Newton's method in full steps, which is the primal-dual active set method.
-
-    Damping would stall at the kinks (Hintermüller, Ito and Kunisch 2002).
-    """
-    system, u, scale = guess.system, guess.u, guess.scale
-    for _ in range(_ITERATIONS):
-        step = system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
-        u = u - step
-        if not np.abs((u - guess.u) / scale).max() < _ASTRAY:
+    if (solution := near(guess, ACCURACY)) is not None:
+        return system.path(solution)
+    for u, step in full_steps(system, guess.u, _ITERATIONS):
+        if not np.abs((u - guess.u) / guess.scale).max() < _ASTRAY:
             break
-        if np.abs(step / scale).max() < ACCURACY:
-            return u
+        if np.abs(step / guess.scale).max() < ACCURACY:
+            return system.path(u)
     raise Lost
 
 
 def _resolved(path: Trajectory, epsilon: float, roughness: float) -> Rung:
-    """An error in the switching function is magnified by 1/ε in the control, so the mesh must keep pace."""
+    """The rung on a mesh that keeps pace with ε: an error in the switching function grows by 1/ε in the control."""
     path = smooth(path, min(roughness * epsilon**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(epsilon)), ACCURACY)
     path, found = with_switches(path, ACCURACY, 1e-2)
     return Rung(path, found, epsilon)
@@ -161,15 +148,13 @@ def _with_impulses(path: Trajectory, nudged: Trajectory) -> np.ndarray:
 
 
 def _orderly(breaks: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """No moves at all if an element would shrink to nothing within one rung, as one on a vanishing arc does."""
+    """The moves of the breaks, or none if an element would shrink to nothing within one rung."""
     return moves * (np.diff(moves) / _NUDGE * (1 - 1 / RATIO) > -0.95 * np.diff(breaks)).all()
 
 
 def _scaled_epsilon(system: PathSystem, factor: float) -> PathSystem:
-    space = with_values(
-        system.target.space, {REGULARIZATION: factor * system.target.galerkin.parameters[REGULARIZATION]}
-    )
-    return system.in_space(space)
+    epsilon = factor * system.target.galerkin.parameters[REGULARIZATION]
+    return system.in_space(with_values(system.target.space, {REGULARIZATION: epsilon}))
 
 
 def _moved(system: PathSystem, moves: np.ndarray) -> PathSystem:

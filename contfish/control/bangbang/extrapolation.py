@@ -24,14 +24,16 @@ _VANISHED = 0.2  # a stretch that keeps less than this fraction of its length wa
 
 @dataclass(frozen=True)
 class Limit:
+    """The switches of a path without its regularization."""
+
     switches: Switches
-    """Those that have settled."""
+    """The switches that have settled."""
     gaps: dict[str, tuple[float, float]]
     """For a control that has others too, the times between which those lie. The second may be infinite."""
 
 
 def limit_of(found: Sequence[Switches], epsilons: Sequence[float], horizon: float, accuracy: float) -> Limit:
-    """`found` are the switches at each of the `epsilons`, which fall. `accuracy` is relative to the latest switch."""
+    """The limit of the switches `found` at these falling `epsilons`. `accuracy` is relative to the latest switch."""
     latest = max((rows[-1, 0] for rows in found[-1].values()), default=0.0)
     switches, gaps = {}, {}
     for name, last in found[-1].items():

@@ -48,7 +48,7 @@ def refined_path(path: Trajectory, tolerance: float) -> Accurate:
 
 
 def _with_fronts(path: Trajectory) -> Accurate:
-    """A control that acts all over a domain has fronts that move through the mesh, so a few digits must do."""
+    """Refine a path whose control acts all over a domain. Its fronts move through the mesh: a few digits must do."""
     rungs = list(islice(ladder(accurate(path, 3e-4).path, 5e-2), 4))
     (halved, error), last = _halved(rungs), rungs[-1].path
     richer = richer_path(last, ACCURACY)
@@ -62,7 +62,7 @@ def _halved(rungs: Sequence[Rung]) -> tuple[Trajectory, float]:
     halved = solved_on(last, ACCURACY, last.system.mesh.divided(2))
     error = _shortfall(rungs) + last.change_to(halved)
     if not error < 1e-2:
-        raise Lost
+        raise Lost("its value does not settle as the ramps of its linear controls grow steeper")
     return halved, error
 
 
@@ -100,7 +100,7 @@ def _conjugate_points(path: Trajectory) -> int:
 
 
 def _shortfall(rungs: Sequence[Rung]) -> float:
-    """Of the last value, relative. It is at most the last change while that falls by half or more at each rung."""
+    """What ε leaves of the last value, relative: at most the last change, while that halves at each rung."""
     if len(rungs) < 3:
         return np.inf
     earlier, last = (finer.path.change_to(coarser.path) for coarser, finer in pairwise(rungs[-3:]))

@@ -4,18 +4,20 @@ By the implicit function theorem, from one factorization of the boundary-value p
 What is reported is then differenced along that tangent, so no path is solved at another parameter.
 """
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.continuation.system import Rejected
+from contfish.continuation.system import Rejected, System
 from contfish.control.dependence import tails
 from contfish.control.dependence.restoring import Start, at_parameters
 from contfish.control.infinite.accuracy import with_switches
 from contfish.control.paths.finite import FiniteHorizonTrajectory, tied_system
-from contfish.control.paths.remeshing import Lost, fits, solved_on
+from contfish.control.paths.remeshing import Lost, fits, full_steps, solved_on
 from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.targets.saddle import NoSaddle, Unsteerable
@@ -32,52 +34,63 @@ _SAME_PATH = 1e-2  # the most by which prolonging a path may move its early stat
 _NEWTON_STEPS, _CONVERGED = 12, 1e-9  # for a path that is prolonged
 
 
-class PathTangents:
+Reading = Callable[[np.ndarray], dict[str, float]]
+"""Maps the unknowns of a system to the quantities that are reported."""
+
+
+class Tangents(ABC):
+    """A solved boundary-value problem, linearized in its parameters."""
+
+    def __init__(self, parameters: Mapping[str, float], u: np.ndarray, step: float) -> None:
+        """`step` is that of the differences, relative."""
+        self._parameters, self._u, self._step = parameters, u, step
+        system, reading = self._own = self._posed({})
+        self._jacobian, self.names = system.jacobian(u, 1.0), list(reading(u))
+
+    @abstractmethod
+    def _posed(self, changed: Mapping[str, float]) -> tuple[System, Reading]:
+        """The problem with these parameters changed a little, and as many unknowns. Raises Rejected."""
+
+    @np.errstate(all="ignore")
+    def derivatives(self, name: str) -> dict[str, float]:
+        """The derivative of each quantity in one parameter. Raises Rejected where there are none."""
+        value, u = self._parameters[name], self._u
+        posed = cache(lambda h: self._posed({name: value + h}) if h else self._own)
+        step = (value + self._step * typical(value)) - value
+        tangent = -self._jacobian.solve(slope(lambda h: posed(h)[0].residual(u, 1.0), step, bool(value)))
+        slopes = slope(lambda h: np.array([*posed(h)[1](u + h * tangent).values()]), step, bool(value))
+        return {key: float(each) + 0.0 for key, each in zip(self.names, slopes, strict=True)}
+
+
+class PathTangents(Tangents):
     """The linearization of a path whose controls follow from their laws."""
 
     def __init__(self, path: Trajectory, start: Start, reported: Mapping[str, np.ndarray], tied: bool) -> None:
-        """`reported` has the times of each control's switches. A `tied` path has neither a horizon nor a target.
+        """Linearize a path, whose switches were `reported` at these times. A `tied` one has no horizon or target.
 
         It raises Lost if the path cannot be solved again, or Unprolonged.
         """
-        galerkin = path.system.target.galerkin
-        spec, self._parameters = galerkin.space.spec, galerkin.parameters
+        spec, parameters = path.system.target.space.spec, path.system.target.galerkin.parameters
         self._path, self._start = _polished(path), start
         if tied:
             self._path = tails.prolonged(self._path, _left, _longer)
-        self._step = min(_STEP, _WITHIN_RAMP * self._parameters.get(REGULARIZATION, 1.0))
-        self._jacobian = self._path.system.jacobian(self._path.u, 1.0)
         # A region's path lies in a basis that need not hold its tangents, to which only the value is blind.
         self._controls = [] if spec.region else list(spec.controls)
-        self._switches = self._located(self._path)
         self._nearest = {
             name: np.abs(rows[:, :1] - reported[name]).argmin(axis=1)
-            for name, rows in self._switches.items()
+            for name, rows in self._located(self._path).items()
             if name in reported
         }
         """For each switch of the discrete path, the reported one. Both ends of a linear control's ramp have one."""
         self._counts = {name: len(reported[name]) for name in self._nearest}
-        self.names = list(self._quantities(self._path))
+        super().__init__(parameters, self._path.u, min(_STEP, _WITHIN_RAMP * parameters.get(REGULARIZATION, 1.0)))
 
-    @np.errstate(all="ignore")
-    def derivatives(self, name: str) -> dict[str, float]:
-        """It raises Rejected where the path has none."""
-        path, value, systems = self._path, self._parameters[name], {0.0: self._path.system}
-
-        def system_at(change: float) -> PathSystem:
-            if change not in systems:
-                try:
-                    systems[change] = at_parameters(path.system, {name: value + change}, self._start)
-                except (NoSaddle, Unsteerable):
-                    raise Rejected from None
-            return systems[change]
-
-        step = (value + self._step * typical(value)) - value
-        tangent = -self._jacobian.solve(slope(lambda h: system_at(h).residual(path.u, 1.0), step, bool(value)))
-        slopes = slope(
-            lambda h: np.array([*self._quantities(system_at(h).path(path.u + h * tangent)).values()]), step, bool(value)
-        )
-        return {key: float(each) + 0.0 for key, each in zip(self.names, slopes, strict=True)}
+    def _posed(self, changed: Mapping[str, float]) -> tuple[PathSystem, Reading]:
+        try:
+            system = at_parameters(self._path.system, changed, self._start) if changed else self._path.system
+        except (NoSaddle, Unsteerable):
+            raise Rejected from None
+        return system, lambda u: self._quantities(system.path(u))
 
     def _quantities(self, path: Trajectory) -> dict[str, float]:
         galerkin, first = path.system.target.galerkin, np.zeros(1)
@@ -97,7 +110,7 @@ class PathTangents:
 
 
 def _value(path: Trajectory) -> float:
-    """With a linear control, the Lagrangian: the value, less what the states' equations miss, priced at the costates.
+    """The value or, with a linear control, the Lagrangian: less what the states' equations miss, at the costates.
 
     A steep ramp magnifies rounding in the control. That moves both terms alike, since the control maximizes H.
     """
@@ -121,16 +134,15 @@ def _left(path: Trajectory) -> float:
 
 @np.errstate(all="ignore")
 def _longer(path: Trajectory, factor: float) -> Trajectory | None:
-    """A stock that is gone keeps its rigid spring."""
+    """The path with its horizon multiplied, if it can be solved. A stock that is gone keeps its rigid spring."""
     assert isinstance(path, FiniteHorizonTrajectory)
     old, mesh = path.system.target, TimeMesh(tails.longer_breaks(path.system.mesh.breaks, factor))
     rows = tails.extrapolated(path.at, old.horizon)
     gone = old.stiffness * np.abs(path.end - old.galerkin.bounds[0][old.states]) < 1e-3 * np.abs(path.end_costates)
     system = tied_system(old.space, old.initial, mesh, rows(mesh.breaks), gone).on(mesh)
     system.target.pivots = _early_sizes(path) if old.pivots is None else old.pivots
-    u = rows(system.mesh.times).ravel()
-    for _ in range(_NEWTON_STEPS):  # the engine's test is relative to each field's greatest size, which comes last
-        u = u - (step := system.jacobian(u, 1.0).solve(system.residual(u, 1.0)))
+    # The engine's test is relative to each field's greatest size, which comes last.
+    for u, step in full_steps(system, rows(system.mesh.times).ravel(), _NEWTON_STEPS):
         if (np.abs(step) <= _CONVERGED * (np.abs(u) + system.path(u).scale)).all():
             early = np.linspace(0, old.horizon / 10, 10)
             return system.path(u) if system.path(u).apart(path, early) < _SAME_PATH else None
@@ -143,7 +155,7 @@ def _early_sizes(path: Trajectory) -> np.ndarray:
 
 
 def _polished(path: Trajectory) -> Trajectory:
-    """Solved to rounding. The mesh of an ODE is refined too, unless it is made for a linear control's ramps."""
+    """The path solved to rounding. An ODE's mesh is refined too, unless it is made for a linear control's ramps."""
     space, mesh = path.system.target.space, path.system.mesh
     if not (space.spec.domain or REGULARIZATION in space.spec.parameters) and fits(space, _PARTS * mesh.elements):
         with suppress(Lost):

@@ -6,7 +6,7 @@ They come from its multipoint boundary-value problem, in which the times of the 
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -21,11 +21,12 @@ from contfish.control.arcs.solving import rows_of, solved
 from contfish.control.arcs.structure import ArcJunction, Structure
 from contfish.control.arcs.system import ArcSystem
 from contfish.control.dependence import tails
+from contfish.control.dependence.derivatives import Reading, Tangents
 from contfish.control.direct.problem import ControlProblem
 from contfish.model.layout import TIME
 from contfish.records import PathRecord
 from contfish.records.path import ON, TOUCH
-from contfish.steady.derivatives import STEP, slope, typical
+from contfish.steady.derivatives import STEP
 
 _AIM = 1e-10  # of the mesh, since a derivative has fewer digits than the path
 _ELEMENTS = 30  # about as many has the first mesh
@@ -34,11 +35,11 @@ _SAME_VALUE = 1e-6  # beyond the stored path's own error
 _SAME_TIME = 1e-2  # of the latest switch
 
 
-class JunctionTangents:
+class JunctionTangents(Tangents):
     """The linearization of a stored path, whose arcs are first solved again from its samples and its switches."""
 
     def __init__(self, record: PathRecord, problem_at: Callable[[Mapping[str, float]], ControlProblem]) -> None:
-        """`problem_at` changes some parameters. Raises Unresolved, or Unprolonged."""
+        """Linearize a path, whose `problem_at` changes some parameters. Raises Unresolved, or Unprolonged."""
         self._problem_at, problem = problem_at, problem_at({})
         guess = _stored_guess(record, problem)
         priced = solved(guess, _stored_structure(record, guess), record.target is not None, _AIM).priced
@@ -46,37 +47,24 @@ class JunctionTangents:
             priced = tails.prolonged(priced, _left, _longer)
         if abs(problem.sign * priced.gain - record.value) > (10 * record.error + _SAME_VALUE) * priced.size:
             raise Unresolved("its arcs lead to another canonical path")
-        self._priced, self._system = priced, ArcSystem(priced.conditions, priced.end, priced.solution)
-        self._jacobian, found = self._system.jacobian(self._system.start, 0.0), report.switches(priced)
+        self._priced, found = priced, report.switches(priced)
         self._rows = {
             name: [_matching(found.get(name, rows[:0]), time, rows[-1, 0]) for time in rows[:, 0]]
             for name, rows in _stored_switches(record).items()
         }
         """For each reported switch, its row among those of the arcs, if it is one of them."""
-        self.names = list(self._quantities(priced))
+        super().__init__(problem.galerkin.parameters, priced.solution.unknowns, STEP)
 
-    @np.errstate(all="ignore")
-    def derivatives(self, name: str) -> dict[str, float]:
-        """It raises Rejected where the path has none."""
-        u, value = self._system.start, self._priced.conditions.problem.galerkin.parameters[name]
-        posed = cache(lambda change: self._posed({name: value + change}))
-
-        def quantities(change: float) -> np.ndarray:
-            system, priced = posed(change)
-            return np.array(
-                [*self._quantities(replace(priced, solution=system.solution(u + change * tangent))).values()]
-            )
-
-        step = (value + STEP * typical(value)) - value
+    def _posed(self, changed: Mapping[str, float]) -> tuple[ArcSystem, Reading]:
         try:
-            tangent = -self._jacobian.solve(slope(lambda h: posed(h)[0].residual(u, 0.0), step, bool(value)))
-            slopes = slope(quantities, step, bool(value))
+            priced = self._moved(changed) if changed else self._priced
+            system = ArcSystem(priced.conditions, priced.end, priced.solution)
         except Unresolved:
             raise Rejected from None
-        return {key: float(each) + 0.0 for key, each in zip(self.names, slopes, strict=True)}
+        return system, lambda u: self._quantities(replace(priced, solution=system.solution(u)))
 
-    def _posed(self, changed: Mapping[str, float]) -> tuple[ArcSystem, Priced]:
-        """At other parameters, with which a horizon and the jumps of the coefficients move."""
+    def _moved(self, changed: Mapping[str, float]) -> Priced:
+        """The same unknowns at other parameters, with which a horizon and the jumps of the coefficients move."""
         old, solution = self._priced.conditions, self._priced.solution
         new, times = old.of_problem(self._problem_at(changed)), solution.structure.times
         given = np.array([*(each.fixed for each in solution.structure.junctions), not solution.structure.chosen])
@@ -84,8 +72,7 @@ class JunctionTangents:
         if len(before) != len(after):
             raise Unresolved("a coefficient's jump enters the path")
         times[given] = after[np.abs(times[given, None] - before).argmin(axis=1)]
-        solution, end = replace(solution, structure=solution.structure.at(times)), moved(self._priced.end, new)
-        return ArcSystem(new, end, solution), Priced(new, end, solution)
+        return Priced(new, moved(self._priced.end, new), replace(solution, structure=solution.structure.at(times)))
 
     def _quantities(self, priced: Priced) -> dict[str, float]:
         c, problem, times = priced.conditions, priced.conditions.problem, report.switches(priced)
@@ -98,7 +85,7 @@ class JunctionTangents:
 
 
 def _given_times(conditions: ArcConditions, horizon: float) -> np.ndarray:
-    """All at which a junction or the end may be fixed."""
+    """The times at which a junction or the end may be fixed."""
     problem = conditions.problem
     ends = [problem.earliest, problem.horizon] if problem.horizon < np.inf else [horizon]
     return np.array([0.0, *conditions.anchors(ends[-1]), *ends])
@@ -130,7 +117,7 @@ def _stored_guess(record: PathRecord, problem: ControlProblem) -> ArcGuess:
 
 
 def _stored_structure(record: PathRecord, guess: ArcGuess) -> Structure:
-    """From the switches that are reported, and from where the controls are before the first."""
+    """The order of the arcs, from the reported switches and from where the controls are before the first."""
     c, problem, switches = guess.conditions, guess.conditions.problem, _stored_switches(record)
     last = record.horizon if problem.earliest < problem.horizon or problem.horizon == np.inf else problem.horizon
     sides, names = np.array([g.side for g in c.limits]), np.array([g.name for g in c.limits])

@@ -24,14 +24,14 @@ REGULARIZATION_KEY = "easing"
 """The array of a path with linear controls that holds the parameters which the solver added."""
 
 Start = Callable[[Galerkin], Initial]
-"""The start may follow the parameters."""
+"""Gives the start at a model's parameters, which it may follow."""
 
 _ON_BOUND = 1e-6  # of a state's size
 _GONE = 1e-8  # the same, for one that has been used up for some time and does not just decay
 
 
 def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Discretization:
-    """The one on which a path was solved. `space` is its model on any mesh."""
+    """The discretization on which a path was solved. `space` is its model on any mesh."""
     added = [name for name in space.spec.parameters if name not in record.parameters]
     space = with_values(space, dict(zip(added, record.arrays.get(REGULARIZATION_KEY, ()), strict=True)))
     space = space.on(stored_mesh(record.arrays))
@@ -51,7 +51,7 @@ def stored_start(record: PathRecord, space: Discretization) -> dict[str, Profile
 
 
 def restored(record: PathRecord, space: Discretization, initial: Initial) -> Trajectory:
-    """`space` is the `stored_space`."""
+    """A stored path as a solution of its system. `space` is the `stored_space`."""
     mesh, rows = TimeMesh(record.arrays["breaks"]), space.restricted(record.arrays["solution"])
     if record.target is None:
         return _to_horizon(record, space, initial, mesh).path(rows.ravel())
@@ -59,9 +59,9 @@ def restored(record: PathRecord, space: Discretization, initial: Initial) -> Tra
 
 
 def at_parameters(system: PathSystem, changed: Mapping[str, float], start: Start) -> PathSystem:
-    """The same problem nearby, with as many time elements. They stretch with a horizon, a period, or a jump in t.
+    """A system at nearby parameters, with as many time elements.
 
-    It raises NoSaddle if the target does not persist.
+    They stretch with a horizon, a period, or a jump in t. It raises NoSaddle if the target does not persist.
     """
     space, old, mesh = with_values(system.target.space, changed), system.target, system.mesh
     initial = start(galerkin := space.at({}))
@@ -97,7 +97,7 @@ def _target(point: PointRecord, space: Discretization, initial: Initial) -> Targ
 
 
 def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mesh: TimeMesh) -> PathSystem:
-    """A state that the path leaves on a bound is held there. Without a horizon, the path is tied to its own end."""
+    """The system of a path without a target. It holds a state that ends on a bound, and ties an endless path."""
     if "stiffness" in record.arrays:
         return FiniteHorizon(space.at({}), initial).pulling(record.arrays["stiffness"]).posed(mesh)
     spec, nodal, bounds = space.spec, record.arrays["solution"], space.at({}).bounds

@@ -18,7 +18,7 @@ _MOST_KNOTS = 100_000  # of the quadrature past a path's last time
 
 @dataclass(frozen=True)
 class PathFunction:
-    """Past the last time, it stays at its target, or goes round its target cycle."""
+    """A path at any time. Past the last, it stays at its target, or goes round its target cycle."""
 
     record: PathRecord
     solution: Trajectory | None

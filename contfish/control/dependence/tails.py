@@ -52,7 +52,7 @@ def left_after(times: np.ndarray, rates: np.ndarray, discount: float) -> float:
 
 
 def extrapolated(rows: Rows, horizon: float) -> Rows:
-    """At all times. From shortly before the horizon on, each unknown keeps its rate of growth, or else its slope."""
+    """The rows at all times. From shortly before the horizon on, each unknown keeps its growth rate or its slope."""
     (before, last), (first, start) = rows(horizon * _WINDOW), horizon * _WINDOW
     sizes = np.abs(rows(np.linspace(0, start, 10))).max(axis=0)
     with np.errstate(all="ignore"):
@@ -68,6 +68,6 @@ def extrapolated(rows: Rows, horizon: float) -> Rows:
 
 
 def longer_breaks(breaks: np.ndarray, factor: float) -> np.ndarray:
-    """With elements added that are as long as the longest."""
+    """The breaks up to a multiple of the horizon, with elements added that are as long as the longest."""
     end = breaks[-1]
     return np.append(breaks[:-1], np.linspace(end, factor * end, 2 + int((factor - 1) * end / np.diff(breaks).max())))

@@ -4,8 +4,6 @@ Each state in turn is marched forward with its costate by Euler's method, while 
 frozen. Its costate's start is adjusted until the end condition holds. The sweeps end when no start moves.
 """
 
-from contextlib import suppress
-
 import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import brentq
@@ -47,9 +45,10 @@ def descend(problem: FiniteHorizon, say: Say) -> tuple[FiniteHorizonTrajectory, 
     soft = soft_system(problem, first).on(TimeMesh(times[::4]))
     system = soft.towards(problem.pulling(1e4 * soft.target.stiffness, soft.target.lift))
     guess = make_interp_spline(times, path, 1)(system.mesh.times).ravel()
-    with suppress(Lost):
+    try:
         return solved_on(system.path(guess), ACCURACY), np.array(starts[1:])
-    raise _failure(problem, f"the path of its {_STEPS} steps lies near no true one")
+    except Lost:
+        raise _failure(problem, f"the path of its {_STEPS} steps lies near no true one") from None
 
 
 def _shoot(problem: FiniteHorizon, path: np.ndarray, times: np.ndarray, i: int) -> bool:

@@ -66,18 +66,17 @@ def _trusted_until(path: FiniteHorizonTrajectory) -> float:
     doubted = system.towards(target.pulling(target.stiffness, target.lift * (1 + _DOUBT)))
     moved = doubted.residual(path.u, 1.0) - system.residual(path.u, 1.0)
     changes = system.jacobian(path.u, 1.0).solve(moved).reshape(path.rows.shape)
-    # A control that grows has a costate that falls, and so counts by its own size then.
+    # A control that grows has a costate that falls, and so counts by its own size then. One that passes 0 does not.
     sizes = np.maximum.accumulate(np.abs(path.rows))
-    sizes[:, target.costates] = np.maximum(
-        np.abs(path.costates).reshape(len(times), -1), _AGREEMENT * sizes[:, target.costates]
-    )
+    so_far, to_come = sizes[:, target.costates], np.maximum.accumulate(np.abs(path.rows[::-1, target.costates]))[::-1]
+    sizes[:, target.costates] = np.clip(to_come, _AGREEMENT * so_far, so_far)
     sizes = np.array([field_sizes(row, target.space.fields) for row in sizes])
     apart = (np.abs(changes) > _AGREEMENT * sizes).any(axis=1)
     return float(times[apart.argmax()]) if apart.any() else np.inf
 
 
 def _reported(record: PathRecord, reason: str, end: float, rest: float) -> PathRecord:
-    """Up to the time `end`. Arrow's condition was tested before the horizon alone, so it proves nothing."""
+    """The record up to the time `end`, with the `rest` of its value. Arrow's condition proves nothing of that."""
     kept = record.series["t"] <= max(end, record.series["t"][1])
     measures = {
         name: figure

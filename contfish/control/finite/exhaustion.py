@@ -59,7 +59,7 @@ def _is_insatiable(problem: FiniteHorizon) -> bool:
 
 
 def _on_bounds(task: Task, solve: Callable[[Task], list[SolvedPath]], trials: list[Ends]) -> Iterator[SolvedPath]:
-    """Using one stock up may drive another across its bound, so the trials grow."""
+    """The paths that gain by ending on these bounds. Using one stock up may drive another across its own, too."""
     tried: set[Ends] = set()
     for ends in trials:
         if not ends or ends in tried or len(tried) == _MOST_TRIALS:
@@ -108,7 +108,7 @@ def _pays(outcome: SolvedPath, ends: Ends) -> bool:
 
 
 def _described(outcome: SolvedPath, ends: Ends) -> SolvedPath:
-    """Its springs belong to no final state of the model, so they are not kept."""
+    """The outcome with the bounds in its reason. Its springs belong to no final state, and are not kept."""
     reason = "it ends with " + " and ".join(f"{name} at its {bound}" for name, bound in sorted(ends))
     arrays = {name: array for name, array in outcome.record.arrays.items() if name != "stiffness"}
     return replace(outcome, record=replace(outcome.record, reason=reason, arrays=arrays))

@@ -24,6 +24,17 @@ def at_start(problem: FiniteHorizon) -> np.ndarray | None:
     return next((u for v in (start, stocked) if (u := steering(problem, v, drift)) is not None), None)
 
 
+@np.errstate(all="ignore")
+def undefined(problem: FiniteHorizon) -> str:
+    """Why there is no guess `at_start`, in words."""
+    times, finite = np.linspace(0, problem.horizon, 1001), np.zeros(1001, bool)
+    for level in _TRIALS[::7] if problem.forced else ():
+        row = problem.unknowns(problem.start, problem.alike(np.full(problem.space.states, level)))
+        finite |= np.isfinite(problem.galerkin.residuals(np.tile(row, (len(times), 1)), times)).all(axis=1)
+    when = f"from about t = {times[finite.argmin()]:.3g} on" if finite[0] and not finite.all() else "at the start"
+    return f"its equations are not finite {when}, whatever the costates; check its logarithms, roots and divisions"
+
+
 def elsewhere(problem: FiniteHorizon) -> Iterator[np.ndarray]:
     """Smaller stocks, greater ones, and some of each, with the costates that keep them."""
     low, high = (bound[problem.fields] for bound in problem.galerkin.bounds)
@@ -39,7 +50,7 @@ def elsewhere(problem: FiniteHorizon) -> Iterator[np.ndarray]:
 
 @np.errstate(all="ignore")
 def steering(problem: FiniteHorizon, v: np.ndarray, drift: np.ndarray) -> np.ndarray | None:
-    """Try sizes of each costate, for the least that brings its stock's rate closest to the drift.
+    """The states v, with the least costates that bring each stock's rate closest to the drift.
 
     None if there are no costates at which the controls exist.
     """

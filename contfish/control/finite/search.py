@@ -27,11 +27,14 @@ from contfish.space.outputs.quantities import Quantities
 Say = Callable[[str], None]
 
 ACCURACY = 1e-5
-"""That to which coarse paths are solved."""
+"""The accuracy of a coarse path."""
 
 _NEWTON_STEPS, _MOST_STEPS = 20, 150  # from one guess, and of one homotopy
 _SHORT = 1e-2  # the fraction of the horizon that a short one has
 _SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
+UNBOUNDED = (
+    "the objective may be unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value"
+)
 CLOSED = 1e-8
 """A gap from the final states that counts as none."""
 
@@ -71,7 +74,7 @@ def _eased(system: PathSystem[FiniteHorizon], **changes: Any) -> _EasedSystem:
 
 
 def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
-    """Distinct coarse paths: from the direct search's policies, and from the start.
+    """Distinct coarse paths: from the direct search's policies, and from the start. Raises Lost if there is none.
 
     Where there is no policy at all, as in a game, several constant guesses and a short horizon take their place.
     """
@@ -82,29 +85,32 @@ def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> 
         for seed in seeds:
             yield seeded(problem, seed)
         if (first := guesses.at_start(problem)) is None:
-            return
+            raise Lost(guesses.undefined(problem))
         system = soft_system(problem, first)
         yield (path := _released(system, first, homotopy=not known))
         if seed:
-            return
+            raise Lost(UNBOUNDED)
         unanimous = path is not None
         for rest in guesses.elsewhere(problem):
             yield (path := _released(system, rest))
             unanimous &= path is not None
-        if not (unanimous and len(known) == 1) and (short := _released(_eased(system, pace=_SHORT), first)):
-            # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
-            yield _lengthened(short) or (_lengthened(tightened(short, say)) if problem.fixed.any() else None)
+        if not (unanimous and len(known) == 1):
+            yield _from_short_horizon(system, first, say)
 
     say("seeking a path from guess 1")
-    for number, path in enumerate(attempts(), 2):
-        if path and not any(alike(path, other) for other in known):
-            known.append(path)
-            yield path
-        say(f"seeking a path from guess {number}")
+    try:
+        for number, path in enumerate(attempts(), 2):
+            if path and not any(alike(path, other) for other in known):
+                known.append(path)
+                yield path
+            say(f"seeking a path from guess {number}")
+    except Lost:
+        if not known:
+            raise
 
 
 def soft_system(problem: FiniteHorizon, u: np.ndarray) -> PathSystem[FiniteHorizon]:
-    """Missing a final state by its whole size costs a few times all that is at stake at u."""
+    """The problem with soft springs: to miss a final state by its whole size costs a few times all at stake at u."""
     galerkin, v = problem.galerkin, u[problem.states]
     profit = Quantities(galerkin, u[None], np.array([problem.horizon / 2])).objective[0]
     stocks = problem.product(problem.by_state(u[problem.costates]), problem.sizes[problem.fields])
@@ -176,7 +182,7 @@ def seeded(problem: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory |
 def _released(
     system: PathSystem[FiniteHorizon], rest: np.ndarray, homotopy: bool = True
 ) -> FiniteHorizonTrajectory | None:
-    """Withdraw, little by little, what holds the path at rest.
+    """The path that the Newton homotopy leads to, as it withdraws what holds the unknowns at rest.
 
     Damped Newton steps follow that same curve up to its first fold, and at a fraction of the cost.
     """
@@ -187,12 +193,29 @@ def _released(
                 return direct if direct.roughness.max() <= OUTGROWN * ROUGHNESS else _smoothed(direct)
     if not homotopy:
         return None
-    path = _arrival(system.path(guess), lambda member, p: _eased(member, rest=rest, held=1 - p), Range(0.0, 1.0))
-    return path and _eased(path.system, rest=None).path(path.u)
+    walk = _walk(system.path(guess), lambda member, p: _eased(member, rest=rest, held=1 - p), Range(0.0, 1.0))
+    return next((_eased(path.system, rest=None).path(path.u) for p, path in walk if p == 1), None)
 
 
-def _lengthened(short: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
-    return _arrival(short, lambda system, p: _eased(system, pace=np.exp(p)), Range(np.log(_SHORT), 0))
+def _from_short_horizon(system: PathSystem[FiniteHorizon], rest: np.ndarray, say: Say) -> FiniteHorizonTrajectory:
+    """Continuation in the horizon, from a short one. Raises Lost, with how far it has come and what happens there."""
+    if not (short := _released(_eased(system, pace=_SHORT), rest)):
+        raise Lost(UNBOUNDED)
+    problem, met = system.target, [(np.log(_SHORT), short)]
+    # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
+    for stiff in (False, True)[: 1 + problem.fixed.any()]:
+        first = tightened(short, say) if stiff else short
+        met += _walk(first, lambda member, p: _eased(member, pace=np.exp(p)), Range(np.log(_SHORT), 0))
+        if met[-1][0] == 0:
+            return met[-1][1]
+    p, longest = max(met, key=lambda step: step[0])
+    ends = zip(problem.space.spec.states, problem.by_field(problem.unknowns(longest.end))[0], strict=True)
+    reach = f"horizons up to about {np.exp(p) * problem.horizon:.3g}"
+    raise Lost(
+        f"there are paths only for {f'rates slowed to {np.exp(p):.0%} or less' if problem.forced else reach}, where "
+        f"they end with {', '.join(f'|{name}| = {size:.2g}' for name, size in ends)}. Beyond that a state may grow "
+        "without bound or leave the range in which the model is defined, or the objective may be unbounded"
+    )
 
 
 def _walk(
@@ -203,10 +226,6 @@ def _walk(
     with suppress(Stalled, Rejected):
         for found, node in islice(walk.along(change(path.system, limits.low).path(path.u, limits.low)), _MOST_STEPS):
             yield node.p, found
-
-
-def _arrival(path: FiniteHorizonTrajectory, change: Change, limits: Range) -> FiniteHorizonTrajectory | None:
-    return next((found for p, found in _walk(path, change, limits) if p == limits.high), None)
 
 
 def _better(path: FiniteHorizonTrajectory) -> list[PathSystem]:
@@ -234,7 +253,7 @@ def _rigid(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
 
 
 def _first_mesh(problem: FiniteHorizon, u: np.ndarray) -> TimeMesh:
-    """Graded towards both ends, where a path joins and leaves its turnpike."""
+    """A time mesh that is graded towards both ends, where a path joins and leaves its turnpike."""
     galerkin, horizon = problem.galerkin, problem.horizon
     flow = np.linalg.solve(problem.mass, np.nan_to_num(galerkin.jacobians(u[None], np.array([horizon / 2]))[0]))
     fastest = np.abs(np.linalg.eigvals(flow)).max() if np.isfinite(flow).all() else 0.0

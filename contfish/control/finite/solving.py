@@ -1,6 +1,6 @@
 """From coarse paths to results: accurate, checked and ranked."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import cast
@@ -9,19 +9,20 @@ import numpy as np
 
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
-from contfish.control.finite.search import ACCURACY, CLOSED, Say, alike, tightened
+from contfish.control.finite.search import ACCURACY, CLOSED, UNBOUNDED, Say, alike, tightened
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import coarse_space_between, working_space
 from contfish.control.infinite.paths import recorded
 from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
-from contfish.control.paths.remeshing import Lost, solved_on
+from contfish.control.paths.remeshing import Lost, full_steps, solved_on
 from contfish.control.paths.task import Task
 from contfish.errors import ComputationError
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
 from contfish.space.outputs.quantities import Quantities
 
-_OVERSHOOT = 0.2  # of a state's size
+_RUNS_AWAY = f"a control may grow without bound, and need a `max`. Or {UNBOUNDED}"
+_OVERSHOOT = 0.2  # the most, as a fraction of its size, by which a coarse mesh in space carries a state past a bound
 _BESIDE = 1e-12  # how far from a jump in time its two samples lie, relative
 
 
@@ -42,25 +43,35 @@ def coarse_problem(task: Task) -> FiniteHorizon:
 
 
 def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[SolvedPath]:
-    """The best first, and then those that are not admissible. If none ends as it should, the nearest alone."""
-    outcomes, short, known = [], [], list[FiniteHorizonTrajectory]()
-    for path, result in _distinct(task, soft, known, say):
-        if result is None:
-            short.append(path)
-            continue
-        outcomes.append(SolvedPath(horizon_record(task, result, path), path))
-        if optimality(outcomes[-1].record) == "global":
-            break
-    if known and not outcomes and not short:
-        raise ComputationError(
-            f"{task.space.spec.source}: a path to the horizon was found on a coarse mesh, but Newton's method loses it "
-            "on finer ones. A control may grow without bound there; if so, give it a `max`."
-        )
-    if not outcomes and not short:
-        raise ComputationError(
-            f"{task.space.spec.source}: no path to the horizon was found from any guess. The objective may be "
-            "unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value."
-        )
+    """The results that coarse paths lead to: the best first, and then those that are not admissible.
+
+    If none meets the final states, there is only the nearest. If there is none at all, an error gives the cause.
+    """
+    outcomes, short, known = list[SolvedPath](), [], list[FiniteHorizonTrajectory]()
+    cause, allowed = "", max(task.tolerance, CLOSED)
+    try:
+        for path in (tightened(each, say) for each in soft):
+            if any(alike(path, other) for other in known):
+                continue
+            known.append(path)
+            result = Accurate(path, np.inf, {})
+            if path.gap <= allowed and not _is_far_out(path):  # refining is dear, and could not make that admissible
+                say("bringing a path to the tolerance")
+                try:
+                    result = _accurate(task, path, task.tolerance)
+                except Lost as loss:
+                    cause = f"a path to the horizon was found, but is lost on finer meshes: {str(loss) or _RUNS_AWAY}"
+                    continue
+            if (path := cast(FiniteHorizonTrajectory, result.path)).gap > allowed:
+                short.append(path)
+                continue
+            outcomes.append(SolvedPath(horizon_record(task, result, path), path))
+            if optimality(outcomes[-1].record) == "global":
+                break
+    except Lost as loss:
+        cause = f"no path to the horizon was found: {loss}"
+    if not (outcomes or short):
+        raise ComputationError(f"{task.space.spec.source}: {cause}.")
     if not outcomes:
         return [_nearest(task, min(short, key=lambda path: path.gap))]
     outcomes.sort(key=lambda outcome: -outcome.path.gain)
@@ -72,30 +83,10 @@ def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) 
     return admissible + [outcome for outcome in outcomes if not outcome.record.reached]
 
 
-def _distinct(
-    task: Task, soft: Iterable[FiniteHorizonTrajectory], known: list[FiniteHorizonTrajectory], say: Say
-) -> Iterator[tuple[FiniteHorizonTrajectory, Accurate | None]]:
-    """Each path with its accuracy, or with None if it falls short of the final states. All join the `known`."""
-    for path in (tightened(each, say) for each in soft):
-        if any(alike(path, other) for other in known):
-            continue
-        known.append(path)
-        if path.gap > max(task.tolerance, CLOSED):
-            yield path, None
-            continue
-        if task.space.spec.domain and _is_far_out(path):  # refining it is dear, and could not make it admissible
-            yield path, Accurate(path, np.inf, {})
-            continue
-        say("bringing a path to the tolerance")
-        with suppress(Lost):  # if all are lost, the caller says so
-            result = _accurate(task, path, task.tolerance)
-            accurate = cast(FiniteHorizonTrajectory, result.path)
-            yield accurate, None if accurate.gap > max(task.tolerance, CLOSED) else result
-
-
 def _is_far_out(path: FiniteHorizonTrajectory) -> bool:
     """Whether a state is further beyond its bound than a coarse mesh could carry it."""
-    end = path.system.target
+    if not (end := path.system.target).space.spec.domain:
+        return False
     (low, high), nodal = end.galerkin.bounds, end.galerkin.embedded(path.rows)
     beyond = np.maximum(low - nodal, nodal - high).max(axis=(0, 1))[: end.space.states]
     return bool((beyond > _OVERSHOOT * np.maximum(end.sizes, nodal.max(axis=(0, 1))[: end.space.states])).any())
@@ -121,7 +112,8 @@ def horizon_record(task: Task, result: Accurate, path: FiniteHorizonTrajectory) 
 
 
 def _nearest(task: Task, path: FiniteHorizonTrajectory) -> SolvedPath:
-    with suppress(Lost):
+    """The report of a path that falls short of the final states."""
+    with suppress(Lost):  # the coarse path then tells where it ends
         path = cast(FiniteHorizonTrajectory, _accurate(task, path, 1e-4).path)
     target = path.system.target
     end = Quantities(target.galerkin, path.at(target.anchors[-1:]), target.anchors[-1:])
@@ -137,33 +129,34 @@ def _nearest(task: Task, path: FiniteHorizonTrajectory) -> SolvedPath:
 
 
 def unregularized(path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
-    """An ODE is taken well below the tolerance, since that is cheap.
+    """Bring a path to the tolerance, or for an ODE well below it, since that is cheap. Raises Lost.
 
     On the very edge of what can be reached, Newton's method may need softer springs. What they leave is an error.
     """
     aim = tolerance if path.system.target.space.spec.domain else max(tolerance / 100, 1e-13)
+    losses = []
     for softer in (1.0, 1e-3, 1e-5)[: 3 if path.system.target.fixed.any() else 1]:
-        with suppress(Lost):
+        try:
             result = refined_path(path if softer == 1 else _softened(path, softer), aim)
-            accurate = cast(FiniteHorizonTrajectory, result.path)
-            return replace(
-                result, error=result.error + (accurate.gap > CLOSED) * abs(accurate.gap_worth) / accurate.value_scale
-            )
-    raise Lost
+        except Lost as loss:
+            losses.append(loss)
+            continue
+        path = cast(FiniteHorizonTrajectory, result.path)
+        return replace(result, error=result.error + (path.gap > CLOSED) * abs(path.gap_worth) / path.value_scale)
+    raise losses[0]
 
 
 @np.errstate(all="ignore")
 def _softened(path: FiniteHorizonTrajectory, factor: float) -> FiniteHorizonTrajectory:
-    """Newton's steps are not damped here, since the way off the controls' bounds leads over a kink."""
+    """A guess for the path with softer springs. The way off the controls' bounds leads over a kink."""
     end = path.system.target
-    system, u = path.system.towards(end.pulling(factor * end.stiffness, end.lift)), path.u
-    for _ in range(4):
-        u = u - system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
+    system = path.system.towards(end.pulling(factor * end.stiffness, end.lift))
+    *_, (u, _) = full_steps(system, path.u, 4)
     return system.path(u if np.isfinite(u).all() else path.u)
 
 
 def sample_times(path: FiniteHorizonTrajectory) -> np.ndarray:
-    """Three in each element, and one on each side of a time at which a control may jump.
+    """The times at which a path is reported: three in each element, and one on each side of a jump in time.
 
     A control may be infinite at the horizon, which then has no sample.
     """

@@ -1,7 +1,8 @@
 """Solve a path again, on another mesh in time or in space."""
 
+from collections.abc import Iterator
 from functools import partial
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,24 +19,26 @@ P = TypeVar("P", bound=Trajectory)
 
 
 class Lost(Exception):
-    """The path does not survive on a finer mesh."""
+    """A path could not be solved, as on a finer mesh. The message, if there is one, is the cause."""
 
 
 def fits(space: Discretization, elements: int) -> bool:
+    """Whether a path with so many time elements can be afforded."""
     return elements <= 20_000 and 8 * elements * (3 * space.size) ** 2 * 7 / 6 < MEMORY
 
 
 def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Discretization | None = None) -> P:
-    """The same path from its full start, on another mesh in time or in space."""
+    """Solve a path again from its full start, on another mesh in time or in space. Raises Lost."""
     system = path.system.on(mesh) if mesh else path.system
     return solved_in(path, system.in_space(space) if space else system, accuracy)
 
 
 def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
+    """Solve a path again in another system. Raises Lost."""
     guess = system.path(path.carried(system))
     if (u := near(guess, accuracy)) is None and (u := damped_newton(system, guess.u, 1.0, iterations=25).u) is None:
         raise Lost
-    return cast(P, system.path(u))
+    return system.path(u)
 
 
 def near(guess: Trajectory, accuracy: float, sizes: np.ndarray | float = 0.0) -> np.ndarray | None:
@@ -46,3 +49,14 @@ def near(guess: Trajectory, accuracy: float, sizes: np.ndarray | float = 0.0) ->
         return chord(residual, lambda u: system.jacobian(u, p).solve, guess.u, scale, accuracy, persistent=True)[0]
     except Rejected:
         return None
+
+
+def full_steps(system: PathSystem, u: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The iterates of Newton's method with no test of progress, each with the step that led to it.
+
+    Over the kinks of bounded controls this is the primal-dual active set method, where damping would stall
+    (Hintermüller, Ito and Kunisch 2002).
+    """
+    for _ in range(count):
+        step = system.jacobian(u, 1.0).solve(system.residual(u, 1.0))
+        yield (u := u - step), step

@@ -84,7 +84,7 @@ class _Findings:
 
 
 class SkibaProblem:
-    """The one unknown is the position. The coarse values are shifted so that they are equal at a known Skiba point."""
+    """Equal values, with the position as the unknown. The coarse ones are shifted to be equal at a known point."""
 
     fields = np.zeros(1, int)
 
@@ -182,7 +182,7 @@ class SkibaProblem:
         return self._sign * (second.value - first.value - self._shift)
 
     def _gradient(self, x: np.ndarray) -> np.ndarray:
-        """That of the gain, in the position and in the parameter. Raises Rejected."""
+        """The gradient of the gain, in the position and in the parameter. Raises Rejected."""
         if self._findings.distance(x, place := self._nearest(x)[0]) < 10 * _ACCURACY:
             x = place
         if (known := next((gradient for place, gradient in self._gradients if place is x), None)) is not None:

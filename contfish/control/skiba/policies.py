@@ -38,7 +38,7 @@ class _Solved:
 
 
 class PolicyFamily(PathFamily):
-    """Its `destination` is a target, or says in words what becomes of the states."""
+    """Policies of the direct search. Their `destination` is a target, or says what becomes of the states."""
 
     def __init__(
         self, task: TargetTask, line: StartLine, targets: Sequence[PointRecord], position: float, first: _Solved
@@ -147,7 +147,7 @@ def policy_families(
     targets: Sequence[PointRecord],
     say: Callable[[str], None],
 ) -> list[PathFamily]:
-    """For an ODE: those that the rival finds from both ends, the middle, and wherever the `families` have no path.
+    """The families of an ODE's policies, from both ends, the middle, and wherever the `families` have no path.
 
     Under constraints it also searches from the start that is nearest to each target.
     """
@@ -175,7 +175,7 @@ def policy_families(
 
 
 def _is_beaten(optimum: Optimum, position: float, families: Sequence[PathFamily]) -> bool:
-    """Far from where it is best, such a policy is often no local optimum, and cannot be refined."""
+    """Whether a family is surely better. Far from where it is best, a policy often cannot be refined."""
     hope = optimum.gain + min(optimum.error, COARSE * optimum.valued.size)
     curves = ((family.sign, np.array(sorted(family.values.items()))) for family in families if family.covers(position))
     return any(sign * np.interp(position, curve[:, 0], curve[:, 1]) > hope for sign, curve in curves)
@@ -183,7 +183,7 @@ def _is_beaten(optimum: Optimum, position: float, families: Sequence[PathFamily]
 
 @np.errstate(all="ignore")
 def _destination(found: _Solved, line: StartLine, targets: Sequence[PointRecord]) -> Destination | None:
-    """None if the policy is no answer, or leads to a target that canonical paths are sought to."""
+    """Where a policy leads. None if it is no answer, or leads to a target that canonical paths are sought to."""
     optimum, problem = found.optimum, found.search.problem
     fate, last = Fate(optimum.valued), last_states(optimum.candidate, problem.galerkin.space)
     if not optimum.converged or optimum.endless or fate.blocked or len(problem.modes) > 1:

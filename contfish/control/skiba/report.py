@@ -17,7 +17,7 @@ def value_point(family: PathFamily, position: float, path: PathRecord) -> PointR
 
 
 def change_point(change: Change) -> PointRecord:
-    """Its `error` is that of its position."""
+    """The start at which a change lies, as a point. Its `error` is that of its position."""
     path = change.families[0].solved(change.starts[0], change.tolerance)
     assert path is not None
     measures = {"share": change.position, "value": change.value, "error": change.error}

@@ -27,7 +27,7 @@ _MARGIN = 0.01  # the fraction of the line beyond the end of a family in which n
 def families_along(
     line: StartLine, free: TargetTask, tasks: Sequence[TargetTask], say: Callable[[str], None]
 ) -> list[PathFamily]:
-    """Those of canonical paths to the targets of the `tasks`, and of the rival's policies. `free` has no target."""
+    """The families of canonical paths to the targets of the `tasks`, and of policies. `free` has no target."""
     if free.space.spec.constraints:  # no homotopy of canonical paths knows their arcs
         return policy_families(free, line, [], [task.point for task in tasks], say)
     families = _canonical_families(line, tasks)
@@ -60,7 +60,7 @@ class _FamilySearch:
 
     @property
     def families(self) -> list[PathFamily]:
-        """Those of local optima, and others only where there is none."""
+        """The families of local optima, and others only where there is none."""
         kept: list[PathFamily] = []
         for conjugate_points, family in sorted(self._found, key=lambda found: found[0]):
             if not conjugate_points or not any(other.covers(sum(family.ends) / 2) for other in kept):
@@ -84,7 +84,7 @@ class _FamilySearch:
                 self.try_from(position)
 
     def try_from(self, position: float) -> None:
-        """Unless its paths come near already: from the very edge of its reach, coarse ones mean nothing."""
+        """Seek a path from here, unless a family comes near: at the edge of its reach, coarse paths mean nothing."""
         if not any(family.covers(position, _MARGIN) for family in self.families):
             self._seed(islice(self._straight(self._line.at(position)), 1), position)
 
@@ -114,7 +114,7 @@ class _FamilySearch:
         return list(StartHomotopy(system.path(seed.u, position), self._task.report)) if position < 1 else []
 
     def _between_folds(self, course: Sequence[tuple[float, TargetTrajectory]]) -> Iterator[tuple[int, CanonicalFamily]]:
-        """The path nearest to a fold may lie on either side of it. Its conjugate points tell on which."""
+        """Cut a homotopy into families at its folds. Conjugate points tell the side of the path nearest to each."""
         counts = [path.system.jacobian(path.u, path.p).conjugate_points for _, path in course]
         rising = np.diff([position for position, _ in course]) > 0
 

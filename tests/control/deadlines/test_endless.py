@@ -62,3 +62,17 @@ def test_extinction_beats_a_saddle_point_that_can_be_reached():
     assert (best.target, best.reason) == (None, "it uses up x in a finite time")
     assert best.value == pytest.approx(value, rel=1e-6)
     assert conserving.value < best.value - 0.01
+
+
+@pytest.mark.slow
+def test_a_costate_that_changes_sign_does_not_cut_the_samples_short():
+    """In Bass's model of diffusion a buyer is first worth the imitators, and later is one customer fewer."""
+    sales = "(0.02 + 0.4 * x) * (1 - x) * exp(-p)"
+    model = cf.Model(
+        states={"x": {"rate": sales, "initial": 0, "min": 0, "max": 1}},
+        controls={"p": {}},
+        objective={"profit": f"(p - 0.3) * {sales}", "discount": 0.08},
+    )
+    path = cf.optimal_path(model)
+    assert path["lambda_x"][0] > 0 > path["lambda_x"][-1]
+    assert cf.simulate(model, policy=path).value == pytest.approx(path.value, rel=1e-3)

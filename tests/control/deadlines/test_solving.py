@@ -117,6 +117,20 @@ def test_a_problem_without_a_solution_fails_with_advice():
         cf.optimal_path(steered("-log(u)", 10, 1, rate="-u"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        # x' = x² reaches infinity at t = 1, and the control can only hasten that.
+        (steered("u^2", 5, 1, rate="x^2 + u", control={"min": 0, "max": 1}), r"horizons up to about (1|0\.9\d*), "),
+        (steered("u^2 + sqrt(2 - t) * x", 3, 1), "not finite from about t = 2 on"),
+    ],
+)
+def test_a_model_that_cannot_last_to_its_horizon_says_how_long_it_does(model, cause):
+    with pytest.raises(cf.ComputationError, match=cause):
+        cf.optimal_path(model)
+
+
 def test_heat_is_steered_to_a_profile_or_against_a_salvage_cost():
     # The one mode obeys a' = −a + u, whose Gramian is G; the integral of sin² is π/2.
     gramian = (1 - np.exp(-2)) / 2
