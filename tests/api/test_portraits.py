@@ -161,3 +161,9 @@ def test_without_a_steady_state_the_ranges_are_asked_for():
         cf.portrait(drift)
     a, b = columns(cf.portrait(drift, ranges={"a": (0, 1), "b": (0, 2)}).nullclines["b"])
     assert a == pytest.approx(b)
+
+
+def test_a_model_with_a_horizon_has_its_best_path_as_an_orbit():
+    model = cf.Model(extends="clark", objective={"horizon": 8})
+    (orbit,) = cf.portrait(model, start={"x": 0.8}).orbits
+    assert orbit[-1, 1] == pytest.approx(0, abs=1e-6)  # the costate, at a free end

@@ -21,3 +21,12 @@ def test_a_path_that_rests_on_a_constraint_at_0_does_not_break_it():
     assert not cf.simulate(saver, policy=cf.optimal_path(saver)).warnings
     with pytest.warns(cf.ResultWarning, match="breaks the constraint 'solvent'"):
         cf.simulate(saver, control={"c": 1.01})
+
+
+def test_a_state_without_a_mass_is_no_part_of_the_start():
+    market = cf.Model(
+        states={"x": {"rate": "x * (1 - x - E)", "initial": 0.8}, "p": {"mass": 0, "rate": "1 - E * x / 2 - p"}},
+        controls={"E": {"min": 0}},
+        objective={"profit": "p * x * E - E^2", "discount": 0.05},
+    )
+    assert not cf.simulate(market, policy=cf.optimal_path(market)).warnings

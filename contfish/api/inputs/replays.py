@@ -48,8 +48,9 @@ def start_of_run(model: Model, start: StartStates) -> StartLevels:
     except InputError:
         return {}
     slack = (_SAME_MEAN if model.spec.domain else _SAME_NUMBER) * np.abs(values).max(axis=0)
-    means = np.average(values, axis=0, weights=rule.weights)
-    return dict(zip(model.spec.states, zip(means.tolist(), slack.tolist(), strict=True), strict=True))
+    levels = zip(np.average(values, axis=0, weights=rule.weights).tolist(), slack.tolist(), strict=True)
+    states = model.spec.states  # one without a mass follows the others, and has no start
+    return {name: level for name, level in zip(states, levels, strict=True) if not states[name].mass}
 
 
 def _at_rest(spec: Specification) -> Specification:

@@ -103,6 +103,8 @@ def _with_paths(
     (left, right), state = record.window[:, 0], record.names[0]
     ends = [{state: float(left + fraction * (right - left))} for fraction in (_INSET, 1 - _INSET)]
     record = replace(record, orbits=curves(optimal_path(model, start, **options) for start in starts))
+    if model.spec.objective and model.spec.objective.horizon:  # its paths have no targets
+        return record, []
     if linear_controls(model.spec):
         saddles = [point for point, kind in zip(states, record.kinds, strict=True) if kind == "saddle"]
         saddles = [point for point in saddles if left < point.values[state] < right]

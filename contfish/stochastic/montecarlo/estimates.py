@@ -49,7 +49,7 @@ def estimated(
         experiments = prepared(question.experiments, paths, tolerance, say)
         samples, bias, met = converged(experiments, paths, tolerance, say)
         level = samples[0].level
-        notes = [f"the time step misses the tolerance {tolerance:g}, with an estimated bias of {bias:.1e}."] * (not met)
+        notes = [] if met else [f"the time step misses the tolerance {tolerance:g} for some of the means."]
     risks = {}
     if question.conditions:
         watched = watching(experiments[0], question.conditions)
