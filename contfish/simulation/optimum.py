@@ -103,7 +103,7 @@ def _newton(coarse: Merit, fine: Merit, start: np.ndarray, steps: np.ndarray) ->
 
 
 def _hills(merit: Merit, box: Box) -> Iterator[tuple[np.ndarray, float]]:
-    """The best samples that no neighbour beats, each with half the angle to its nearest one.
+    """The best samples that no neighbour beats, each with half the mean angle to its neighbours.
 
     Further samples crowd towards the low ends, since a range may span orders of magnitude.
     """
@@ -115,11 +115,21 @@ def _hills(merit: Merit, box: Box) -> Iterator[tuple[np.ndarray, float]]:
     climbed = 0
     for i in np.argsort(-merits, kind="stable"):
         distances = np.linalg.norm(angles - angles[i], axis=1)
-        near = np.argsort(distances)[1 : 2 * count + 1]
+        near = _neighbours(angles, i, np.argsort(distances)[1 : 8 * count + 1])
         beaten = (merits[near] > merits[i]) | ((merits[near] == merits[i]) & (near < i))
         if climbed < _HILLS and np.isfinite(merits[i]) and not beaten.any():
             climbed += 1
             yield box.at(angles[i]), float(distances[near].mean()) / 2
+
+
+def _neighbours(places: np.ndarray, i: int, nearest: np.ndarray) -> np.ndarray:
+    """Those of the nearest places that have no other between them and place i (Gabriel and Sokal 1969).
+
+    Where samples crowd, the very nearest may all lie on one side, and a slope would pass for a hill.
+    """
+    offsets = places[nearest] - places[i]
+    products = offsets @ offsets.T
+    return nearest[(products <= products.diagonal()).all(axis=1)]
 
 
 def _slopes(merit: Merit, x: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -38,3 +38,14 @@ def test_a_corner_is_climbed_but_is_no_smooth_summit():
     x = climb(merit, box, highest(merit, box), 0.02, 1e-7)
     assert x == pytest.approx([0.7], rel=1e-6)
     assert summit(merit, merit, box, x, 1e-5) is None
+
+
+def test_one_hill_is_climbed_once():
+    tried = []
+
+    def merit(x):
+        tried.append(x[0])
+        return -((x[0] - 0.3) ** 2)
+
+    highest(merit, Box(np.array([0.0]), np.array([1.0])))
+    assert len({x for x in tried if abs(x - 0.3) < 0.002}) < 8  # each climb ends with a few trials there
