@@ -28,6 +28,7 @@ from contfish.steady.problem import ModelProblem
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
 _PATIENCE = (100, 60)  # starts in a row that may find nothing, for one state: of an ODE, and on a domain
+_INFORMED = (1.5, 3)  # times that, for guesses from known states; and where they must find patterns, or a first state
 _PATTERNED = (250, 500)  # unknowns, up to which the search's mesh is refined: on an interval, and on a region
 _THINNED, _FEWEST_ELEMENTS = 512, 16  # the unknowns of a search that stands in for a fine interval, and its elements
 _ROUNDS = 50  # that a start is screened for
@@ -108,8 +109,8 @@ def all_states(
     _try_constants(search, patience)
     search = _on_fine_enough_mesh(search, problem.space)
     guesses = Guesses(search.problem.galerkin(0.0))
-    draw = partial(guesses.informed, search=search)
-    explore(search, draw, round(patience * (3 if spec.domain or not search.found else 1.5)))
+    patience *= _INFORMED[bool(spec.domain) or not search.found] if spec.domain or not search.has_met_continuum else 1
+    explore(search, partial(guesses.informed, search=search), round(patience))
     _try_variants(search, guesses)
     finds = search.besides(_guesses_at(known, search.problem.space))
     outcomes = list((_contenders if best and spec.objective else _refined)(search.problem, finds, problem))
