@@ -29,6 +29,8 @@ _KEPT: ContextVar[list[Record] | None] = ContextVar("kept", default=None)
 
 
 class Recorder:
+    """Labels each result of a verb, stores it if there is a file, and gives its warnings."""
+
     def __init__(self, writer: "Writer | None", progress: Listener | None) -> None:
         self._writer, self._progress = writer, progress
         self._counts: Counter[str] = Counter()

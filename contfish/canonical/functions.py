@@ -153,6 +153,8 @@ def lookup_in(table: Lookup) -> type[lookup]:
 
 
 class Truth(Function):
+    """A function whose value is 1 or 0, and whose derivative is 0."""
+
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         return S.Zero
 

@@ -12,6 +12,8 @@ from contfish.cli.output import Output, output_to
 
 @dataclass(frozen=True)
 class CommandJob:
+    """A verb with its arguments, and the way to show its result."""
+
     call: DeferredCall
     present: Callable[[Output, Any], None]
     """Shows what the call returned."""

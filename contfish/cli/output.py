@@ -82,6 +82,8 @@ class Supplement:
 
 @dataclass(frozen=True)
 class Output:
+    """The destinations of one command's results."""
+
     file: str | None
     plot: str | None
     as_json: bool

@@ -153,6 +153,8 @@ class MapCurve:
 
 @dataclass(frozen=True)
 class MapFollower(Follower):
+    """Traces one kind of event of a map in two parameters."""
+
     steady: Callable[[str, PointRecord], SteadyProblem]
     """Gives the fixed or periodic points along a parameter that are like a given one."""
 

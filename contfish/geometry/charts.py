@@ -7,6 +7,8 @@ import numpy as np
 
 
 class Chart(Protocol):
+    """A smooth map from reference places to a domain."""
+
     def places(self, s: np.ndarray) -> np.ndarray: ...
 
     def derivatives(self, s: np.ndarray) -> np.ndarray:

@@ -49,6 +49,8 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Facets(Cells):
+    """The faces of cells that lie on the boundary."""
+
     cells: np.ndarray
     """The cell that each belongs to."""
     faces: np.ndarray
@@ -56,6 +58,8 @@ class Facets(Cells):
 
 
 class Tessellation(ABC):
+    """A mesh of a region, with its elements."""
+
     element: ReferenceElement
 
     @property

@@ -18,6 +18,8 @@ _WITHIN = 1e-9
 
 
 class Triangulation(Tessellation):
+    """A mesh of triangles or tetrahedra."""
+
     def __init__(self, vertices: np.ndarray, simplices: np.ndarray, degree: int) -> None:
         self.vertices, self.simplices = np.ascontiguousarray(vertices, float), np.ascontiguousarray(simplices, np.int64)
         self.element = element(Simplex, self.vertices.shape[1], int(degree))

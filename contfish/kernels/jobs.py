@@ -19,6 +19,8 @@ INFINITY = Symbol("<infinity>")
 
 @dataclass(frozen=True)
 class SiteJobs:
+    """The expressions that a kernel computes at one site."""
+
     inputs: tuple[str | None, ...]
     """The names in `z`."""
     searched: int

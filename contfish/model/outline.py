@@ -31,6 +31,8 @@ _COMPARING = {
 
 
 class Outline:
+    """The shape of a region at given parameters."""
+
     def __init__(self, domain: Domain, parameters: Mapping[str, float]) -> None:
         self.domain, self.parameters = domain, parameters
         self.extent = np.array([[evaluate(end, parameters) for end in ends] for ends in domain.extent])

@@ -119,6 +119,8 @@ def by_axis(expression: Expression, dimension: int) -> tuple[Expression, ...]:
 
 @dataclass(frozen=True)
 class State:
+    """A stock: its equation, its transport, its bounds and its starting values."""
+
     sources: Mapping[str, Expression]
     """By site: the rate on the domain (always there), and the inflow at each other site that has one."""
     diffusion: Expression | None = None
@@ -154,6 +156,8 @@ class State:
 
 @dataclass(frozen=True)
 class Control:
+    """What is chosen: where it acts, its bounds, and perhaps a written law."""
+
     sites: tuple[str, ...]
     """The domain, or sites of the boundary. It occurs in no expression of any other site."""
     min: Expression | None = None
@@ -166,6 +170,8 @@ class Control:
 
 @dataclass(frozen=True)
 class Definition:
+    """A named expression that is reported with each result."""
+
     expression: Expression
     sites: tuple[str, ...]
     """Where it has a value: the sites that its controls share, or the domain if it has no control."""
@@ -173,6 +179,8 @@ class Definition:
 
 @dataclass(frozen=True)
 class Objective:
+    """A discounted integral of profit or of cost, perhaps up to a horizon with a salvage value."""
+
     discount: Expression
     """The rate. It may depend on `t`, on the states of an ODE and on totals."""
     profits: Mapping[str, Expression]
@@ -197,12 +205,16 @@ class Objective:
 
 @dataclass(frozen=True)
 class Player:
+    """One of several who decide, each for an objective of its own."""
+
     controls: tuple[str, ...]
     objective: Objective
 
 
 @dataclass(frozen=True)
 class Constraint:
+    """An inequality that every admissible path keeps."""
+
     slack: Expression
     """What may not be negative. It depends on no costate."""
     sites: tuple[str, ...] = (DOMAIN,)
@@ -212,6 +224,8 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Specification:
+    """A checked model."""
+
     source: str
     """What messages call the model: its file's name, or its name in the catalogue."""
     parameters: Mapping[str, Expression]

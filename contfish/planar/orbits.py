@@ -20,6 +20,8 @@ _CLOSED = 5e-3  # of a cycle's radius
 
 @dataclass(frozen=True)
 class Tracer:
+    """Integrates orbits of a planar flow within a window."""
+
     flow: PlanarFlow
     rests: np.ndarray
     """The unknowns of each steady state."""

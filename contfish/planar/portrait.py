@@ -15,6 +15,8 @@ _BEYOND_A_CENTRE = 1.7  # the window holds this multiple of a centre, so that so
 
 
 class Plane(NamedTuple):
+    """A flow, and the two quantities in whose plane it is drawn."""
+
     flow: PlanarFlow
     names: tuple[str, str]
     is_canonical: bool

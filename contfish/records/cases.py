@@ -18,6 +18,8 @@ Inputs = Mapping[str, float | str]
 
 @dataclass(frozen=True)
 class Case:
+    """One run of a sweep: its inputs and its outcome."""
+
     number: int
     """Counted from 1."""
     name: str

@@ -20,6 +20,8 @@ _NECESSARY = ("conjugate_points", "maximum", "response")
 
 @dataclass(frozen=True)
 class Check:
+    """The outcome of one check of a path."""
+
     passed: bool
     figure: float
     description: str

@@ -14,6 +14,8 @@ Curves = tuple[np.ndarray, ...]
 
 @dataclass(frozen=True, eq=False)
 class PortraitRecord:
+    """The steady states and the curves of a phase portrait."""
+
     origin: Origin
     names: tuple[str, str]
     window: np.ndarray

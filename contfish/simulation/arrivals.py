@@ -14,6 +14,8 @@ _IMMINENT = 1e-11
 
 @dataclass(frozen=True)
 class BoundArrival:
+    """The moment within a step at which a state reaches a bound."""
+
     elapsed: float
     state: int
     bound: str
@@ -21,6 +23,8 @@ class BoundArrival:
 
 
 class Lookout:
+    """Watches each step for a state that reaches a bound."""
+
     def __init__(self, flow: Flow, sizes: np.ndarray) -> None:
         self.flow, self.sizes = flow, sizes
         self._watched = [

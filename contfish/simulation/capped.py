@@ -13,6 +13,8 @@ _HALVINGS = 12
 
 
 class Score(NamedTuple):
+    """The value of a trial, and by how much it exceeds each cap."""
+
     merit: float
     """It is −∞ where it has no value."""
     excesses: np.ndarray

@@ -15,6 +15,8 @@ _TINY = Number(1e-300)  # what tells <= from <
 
 @dataclass(frozen=True)
 class Condition:
+    """Something that may come to hold along a run, such as a stock below a limit."""
+
     test: Expression
     """Inequalities, joined by `and` and `or`."""
     sites: tuple[str, ...] = (DOMAIN,)

@@ -32,6 +32,8 @@ _EARLY = np.geomspace(1e-6, _CHECKS[0], 12)
 
 @dataclass(frozen=True)
 class ConvergedRun:
+    """The finer of two runs that agree, with its error."""
+
     run: Run
     error: float
     since: float = 0.0

@@ -23,6 +23,8 @@ HIDDEN = "<"
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop(Specification):
+    """A model in which a policy has taken the place of the controls."""
+
     written: tuple[Expression, ...] = ()
     """Its sources and definitions under the policy, without ramps or absorption: what its switches are found in."""
     widenings: Mapping[Expression, str] = field(default_factory=dict)

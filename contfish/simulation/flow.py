@@ -34,6 +34,8 @@ _ROUNDING = 1e-6  # the fraction of the states' size by which an algebraic one m
 
 @dataclass(frozen=True)
 class Setup:
+    """All that decides a simulation: the closed loop, its start and its discount."""
+
     spec: ClosedLoop
     schedules: dict[str, Schedule]
     discount: float | None
@@ -50,6 +52,8 @@ class Setup:
 
 
 class Flow(Galerkin):
+    """A closed loop on a mesh, as the right side of y' = f(t, y)."""
+
     def __init__(self, setup: Setup, space: Discretization, ramp: float) -> None:
         super().__init__(space, space.at({RAMP: ramp}).parameters)
         self.setup, self.names, self.ramp = setup, [*space.spec.states], ramp

@@ -17,6 +17,8 @@ _STEPS = (5e-3, 2e-4)  # of differences, relative to each constant's size
 
 @dataclass(frozen=True)
 class Box:
+    """The ranges of the constants that are chosen."""
+
     low: np.ndarray
     high: np.ndarray
 

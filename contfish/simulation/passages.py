@@ -17,6 +17,8 @@ _DIPS = 6  # the lowest local minima among the samples, between which the margin
 
 @dataclass(frozen=True)
 class Passage:
+    """When a condition first holds on a run, and its margins."""
+
     time: float | None
     """None if the condition never holds."""
     margin: float

@@ -31,6 +31,8 @@ class RuleTrial:
 
 @dataclass(frozen=True)
 class Tuned:
+    """The best constants, with their error."""
+
     constants: dict[str, float]
     error: float | None
     """Of the constants, relative. None where the optimum is not smooth."""

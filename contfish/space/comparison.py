@@ -15,6 +15,8 @@ from contfish.space.maxima import probes
 
 @dataclass(frozen=True)
 class EquationMismatch:
+    """A hand-written part of the canonical system that differs from the derived one."""
+
     place: str
     description: str
     factor: float | None = None

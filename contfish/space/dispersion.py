@@ -15,6 +15,8 @@ from contfish.space.mesh import Mesh
 
 @dataclass(frozen=True)
 class Dispersion:
+    """The dispersion relation at frozen coefficients."""
+
     rates: np.ndarray
     """Cells × places × fields × fields, without the totals."""
     diffusion: np.ndarray

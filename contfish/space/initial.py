@@ -41,6 +41,8 @@ class Profile:
 
 @dataclass(frozen=True)
 class Initial:
+    """The start of each state, as a function of the place."""
+
     profiles: Sequence[Profile]
     """In the order of the model's states."""
 

@@ -26,6 +26,8 @@ _MOST_NODES = 2**21
 
 @dataclass(frozen=True, eq=False)
 class StationaryLaw:
+    """A stationary density on its nodes, with its moments."""
+
     x: np.ndarray
     density: np.ndarray
     cumulative: np.ndarray

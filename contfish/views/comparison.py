@@ -24,6 +24,8 @@ _VAGUE_ENDS = (End.STALLED, End.UNBOUNDED, End.HOMOCLINIC, End.TARGET, End.PATH)
 
 @dataclass(frozen=True)
 class Difference:
+    """One quantity that differs between two results."""
+
     place: str
     """The label in the first set, with that in the second if it is another."""
     name: str

@@ -14,6 +14,8 @@ from contfish.views.region.tiling import Tiling, is_region
 
 @dataclass(frozen=True, eq=False)
 class SampledSolution:
+    """The samples of one point or path."""
+
     label: str
     profiles: Mapping[str, np.ndarray]
     arrays: Mapping[str, np.ndarray]

@@ -12,6 +12,8 @@ from contfish.records.kinds import CRITICAL_MODES
 
 @dataclass(frozen=True, order=True)
 class Stability:
+    """A point's defect, or its number of unstable modes."""
+
     measure: str
     """`defect` for a control problem, `unstable` for a plain system."""
     count: int

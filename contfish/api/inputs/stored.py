@@ -19,6 +19,8 @@ _LABELLED = re.compile(r"(.+\.(?:h5|hdf5)):(.*)|(.{2,}):([a-z]+[0-9]+(?:/pt[0-9]
 
 @dataclass(frozen=True)
 class Reference:
+    """A result file, or one result in it."""
+
     file: str
     label: str
     """Empty for the file as a whole."""

@@ -37,6 +37,8 @@ class StartInterval(NamedTuple):
 
 
 class Skiba(Shown):
+    """The `points` at which the best target changes along a line of starts, and the `stretches` between them."""
+
     def __init__(
         self,
         found: BranchRecord,

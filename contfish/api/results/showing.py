@@ -39,6 +39,8 @@ def frame(records: list[Record], table: str | None) -> Any:
 
 
 class Shown:
+    """The base of results that can be tabulated and displayed."""
+
     _record: Any
 
     @property

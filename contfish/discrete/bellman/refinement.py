@@ -29,6 +29,8 @@ _PERIODS_PER_SOLVE = 10  # so many periods of a finite horizon cost as much as o
 
 @dataclass(frozen=True, eq=False)
 class Refined:
+    """The solution on the finest grid, with its extrapolation and its errors."""
+
     solution: GridSolution
     values: np.ndarray
     """Those of the solution, extrapolated to cells of size 0."""

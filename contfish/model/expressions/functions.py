@@ -11,6 +11,8 @@ import numpy as np
 
 
 class Function(NamedTuple):
+    """One row of the table of functions."""
+
     evaluate: Callable[..., Any] | None
     """On arrays. None if the parser writes it with other functions."""
     arguments: int = 1

@@ -18,6 +18,8 @@ from contfish.model.specification import DOMAIN
 
 
 class Kind(Flag):
+    """What a name stands for."""
+
     PARAMETER = auto()
     COORDINATE = auto()
     FIELD = auto()

@@ -12,6 +12,8 @@ from contfish.model.reading.documents import Document
 
 @dataclass(frozen=True)
 class Section:
+    """A table of a model file, with its place in that file."""
+
     document: Document
     entries: Mapping[str, Any]
     path: tuple[str, ...] = ()

@@ -31,6 +31,8 @@ _MOST = {2: 100_000, 3: 30_000}  # unknowns, to which a region is refined
 
 @dataclass(frozen=True)
 class Estimate:
+    """The error of one steady state, and where in the mesh it is made."""
+
     error: float
     """The greatest relative error of any reported value."""
     local: np.ndarray

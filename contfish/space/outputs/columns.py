@@ -8,6 +8,8 @@ from contfish.space.discretization import Galerkin
 
 
 class Outputs:
+    """Evaluates all that is reported of some solutions."""
+
     def __init__(self, galerkin: Galerkin, nodal: np.ndarray, t: np.ndarray) -> None:
         self.galerkin, self.spec, self.nodal, self.t = galerkin, galerkin.space.spec, nodal, t
         self._integrals: dict[str, np.ndarray] = {}

@@ -14,6 +14,8 @@ from contfish.space.outputs.columns import Outputs
 
 
 class LineSamples:
+    """Samples of solutions along an interval."""
+
     def __init__(self, outputs: Outputs) -> None:
         assert isinstance(outputs.galerkin.frame, LineFrame)
         self._outputs, self._layout = outputs, outputs.galerkin.frame.layout

@@ -15,6 +15,8 @@ _OFFSETS = np.array([0, -1, 1, -2, 2, -3, 3])
 
 
 class RegionSamples:
+    """Samples of solutions over a region and its shore."""
+
     def __init__(self, outputs: Outputs) -> None:
         assert isinstance(outputs.galerkin.frame, RegionFrame)
         self._outputs, self._layout = outputs, outputs.galerkin.frame.layout

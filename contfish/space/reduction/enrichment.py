@@ -23,6 +23,8 @@ _MOST = 8  # new functions for each state at a time
 
 @dataclass(frozen=True)
 class Lack:
+    """The functions that a reduced space should gain, and their worth."""
+
     space: Reduced
     functions: list[np.ndarray]
     sizes: list[np.ndarray]

@@ -28,6 +28,8 @@ _ALIKE = 1e-8
 
 
 class Reduced(Discretization):
+    """A discretization whose unknowns are the coefficients of a reduced basis."""
+
     def __init__(self, whole: Discretization, spans: Sequence[np.ndarray], ends: Sequence[Initial] = ()) -> None:
         """`spans` has nodes × functions for each state. On another mesh, the `ends` are added to them anew."""
         super().__init__(whole.spec, whole.mesh, whole.kernel, whole.moving_mesh, whole.condensed)

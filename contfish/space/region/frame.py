@@ -25,6 +25,8 @@ _BATCH = 50_000  # quadrature points that are evaluated at once
 
 
 class RegionFrame(Frame):
+    """A region's mesh at given parameters, with its transport."""
+
     def __init__(
         self,
         numbering: Numbering,

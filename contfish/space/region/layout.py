@@ -18,6 +18,8 @@ _FEW = 1500  # nodes, below which a solution is drawn from more samples than it 
 
 
 class RegionLayout:
+    """The quadrature of a region's interior and shore."""
+
     def __init__(
         self, spec: Specification, mesh: Tessellation, parameters: Mapping[str, float], moving_mesh: MovingMesh | None
     ) -> None:

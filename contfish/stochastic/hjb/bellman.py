@@ -31,6 +31,8 @@ _KEPT = 1_000_000  # entries of a policy that changes in time
 
 @dataclass(frozen=True, eq=False)
 class ValueFunction:
+    """The value and the policy on one grid."""
+
     grid: StateGrid
     value: np.ndarray
     """At time 0."""

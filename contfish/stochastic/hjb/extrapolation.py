@@ -20,6 +20,8 @@ _WEIGHTS = [np.array(w) for w in ([1.0], [-1, 2], [-1 / 3, 4 / 3], [1 / 3, -2, 8
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The finest solution, with the extrapolated measures and their errors."""
+
     solution: ValueFunction
     measures: dict[str, float]
     """`value`, and `undiscounted` and `switch` where they have a meaning, with the relative error of each."""

@@ -30,6 +30,8 @@ _SAME_TIME = 1e-12  # relative
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
+    """A model under a policy, from a start up to an end."""
+
     diffusion: Diffusion
     table: FeedbackTable
     start: np.ndarray

@@ -11,6 +11,8 @@ from contfish.stochastic.montecarlo.sampling import aligned, converged, prepared
 
 @dataclass(frozen=True, eq=False)
 class Question:
+    """An experiment, with the conditions to watch and a policy to compare with."""
+
     experiment: Experiment
     conditions: Mapping[str, Condition] = field(default_factory=dict)
     rival: Experiment | None = None
@@ -26,6 +28,8 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class SampleEstimate:
+    """The samples that answer a `Question`, with their bias."""
+
     experiment: Experiment
     """With the end that was chosen."""
     sample: PathSample

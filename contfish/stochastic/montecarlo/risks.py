@@ -24,6 +24,8 @@ _NO_NOISE = Number(1e-200)
 
 @dataclass(frozen=True, eq=False)
 class Risk:
+    """The chance that a condition has held, path by path and over time."""
+
     chances: np.ndarray
     """For each path, that the condition has held on it. It is 0 or 1, unless the path has only come near."""
     course: np.ndarray

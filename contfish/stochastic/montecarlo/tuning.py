@@ -79,6 +79,8 @@ def tuned_estimate(
 
 
 class NoisyTuning(ConstantSearch):
+    """The search for the best constants of a rule under noise."""
+
     def __init__(
         self,
         outcomes: Outcomes,

@@ -31,6 +31,8 @@ _EXTINCTION: style.Style = {"linestyle": "-.", "linewidth": 0.9}
 
 @dataclass(frozen=True)
 class TimeAxis:
+    """The range of time that a picture shows, and its scale."""
+
     start: float
     end: float
     logarithmic: bool

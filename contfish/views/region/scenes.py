@@ -20,6 +20,8 @@ _CORNERS = list(product((-1, 1), (-1, 1), (1, -1)))
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """One view of a region, as triangles and lines in the plane."""
+
     points: np.ndarray
     triangles: np.ndarray
     """From back to front."""

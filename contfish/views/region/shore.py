@@ -11,6 +11,8 @@ from contfish.views.region.tiling import Tiling
 
 @dataclass(frozen=True, eq=False)
 class ShoreSegment:
+    """One connected stretch of a shore."""
+
     samples: np.ndarray
     """In order. A closed stretch ends with its first one."""
     places: np.ndarray

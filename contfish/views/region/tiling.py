@@ -12,6 +12,8 @@ AXES = ("x", "y", "z")
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
+    """Sample places, joined into cells and facets for drawing."""
+
     places: np.ndarray
     """Samples × axes."""
     cells: np.ndarray

@@ -12,6 +12,8 @@ GAP = "  "
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table of text."""
+
     heading: str
     cells: Sequence[str]
     numeric: bool = True
