@@ -79,7 +79,7 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
                     break
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
-    if rival and best and (lead := _lead(rival, best)) is not None:
+    if rival and best and (lead := max(rival.leads(best), default=None)) is not None:
         paths[0] = best.with_measures(checks={"rival": min(lead, 0.0) if lead < _BEHIND else lead})
         if lead < _BEHIND:
             return paths
@@ -98,10 +98,6 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
         value = policies[0].candidate.chart.problem.sign * policies[0].gain
         reason += f" from the best policy of the direct search, which has a value of about {value:.3g} on a coarse mesh"
     return [replace(task.header, reason=reason), *paths]
-
-
-def _lead(rival: Rival, path: PathRecord) -> float | None:
-    return max(((each.assured - rival.gain(path)) / each.valued.size for each in rival.optima), default=None)
 
 
 class PenaltyMethod:

@@ -31,23 +31,14 @@ class PathRequest:
     """A request for paths to given targets, checked before anything is computed."""
 
     def __init__(
-        self,
-        source: sources.Source,
-        start: StartStates,
-        tolerance: float | None,
-        linear: bool = True,
-        times: Times = None,
+        self, source: sources.Source, start: StartStates, tolerance: float | None, times: Times = None
     ) -> None:
         self.model = _control_problem(source)
         if self.model.spec.objective and self.model.spec.objective.horizon:
             raise InputError(f"{self.model.spec.source}: its horizon is finite, so its path has no target. Give none.")
-        self.task = task = _read_task(self.model, discretized(self.model, linear), start, None, tolerance, times)
-        self.space, self.initial, self.tolerance, self.origin = (
-            task.space,
-            task.initial,
-            task.tolerance,
-            task.header.origin,
-        )
+        self.task = task = _read_task(self.model, discretized(self.model, linear=True), start, None, tolerance, times)
+        self.space, self.initial, self.tolerance = task.space, task.initial, task.tolerance
+        self.origin = task.header.origin
 
     def to_target(self, target: PointRecord | None, say: Listener, check: bool) -> TargetTask:
         return TargetTask.of(self.task, target, say, check)

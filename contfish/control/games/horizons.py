@@ -4,7 +4,7 @@ It serves where a stock is used up or grows for ever, and where the model depend
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,21 +30,13 @@ def to_horizon(task: Task, say: Say) -> list[SolvedPath]:
     return with_exhaustion(task, lambda task: ranked_paths(task, soft_paths(coarse_problem(task), (), say), say))
 
 
-@dataclass(frozen=True)
-class Truncation:
-    """A game that is cut off at a horizon, and its equilibrium."""
-
-    task: Task
-    outcome: SolvedPath
-
-
 def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRecord]) -> PathRecord | str:
     """The path, or why there is none. `check` is applied to the game of the longest horizon."""
-    known: list[Truncation] = []
+    known: list[SolvedPath] = []
     changes, remainder = list[float](), np.inf
-    for truncation in _truncations(task, say):
-        changes += [truncation.outcome.path.change_to(known[-1].outcome.path)] if known else []
-        known.append(truncation)
+    for solved, truncated in _truncations(task, say):
+        changes += [solved.path.change_to(known[-1].path)] if known else []
+        known, longest = [*known, solved], truncated
         ratio = changes[-1] / (changes[-2] + 1e-300) if len(changes) > 1 else None
         if changes:  # a change is the error of the shorter horizon, and those that are to come fall as it did
             remainder = changes[-1] * (1.0 if ratio is None else min(3 * ratio, 1.0))
@@ -54,16 +46,16 @@ def limit_path(task: Task, say: Say, check: Callable[[PathRecord, Task], PathRec
         return "none was found for a long horizon either"
     if not remainder < _COARSEST:
         return "the values do not settle as the horizon grows"
-    record = check(known[-1].outcome.record, known[-1].task)
+    record = check(known[-1].record, longest)
     error = record.error + remainder
-    record = _until(record, _agreed_until(known[-2].outcome, known[-1].outcome))
+    record = _until(record, _agreed_until(*known[-2:]))
     notes = record.warnings or shortcomings(error, task.tolerance)
     reason = "it has no target, and is the limit of ever longer horizons"
     return replace(record, reason=reason, measures={**record.measures, "error": error}, warnings=notes)
 
 
-def _truncations(task: Task, say: Say) -> Iterator[Truncation]:
-    """The games with ever longer horizons, for as long as they have a path."""
+def _truncations(task: Task, say: Say) -> Iterator[tuple[SolvedPath, Task]]:
+    """The equilibria of games with ever longer horizons, and those games, for as long as they have a path."""
     space, slowest = task.space, min(discounts(task.space.at({})).values())
     assert space.spec.objective is not None
     for length in _LENGTHS:
@@ -76,7 +68,7 @@ def _truncations(task: Task, say: Say) -> Iterator[Truncation]:
             return
         if not best.record.reached:
             return
-        yield Truncation(finite, best)
+        yield best, finite
 
 
 def _agreed_until(shorter: SolvedPath, longer: SolvedPath) -> float:

@@ -11,10 +11,12 @@ from contfish.control.targets.cycle import Cycle, stored_orbit
 from contfish.control.targets.saddle import NoSaddle, SaddlePoint
 from contfish.control.targets.target import Target
 from contfish.geometry.tessellation import Tessellation
+from contfish.model.expressions.evaluation import evaluate
+from contfish.model.expressions.rewriting import ZERO
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.initial import Initial
+from contfish.space.initial import Initial, Profile
 from contfish.space.mesh import Mesh
 from contfish.space.meshing import search_space, with_vertices
 from contfish.space.reduction.enrichment import first_reduced, with_slow_modes
@@ -24,6 +26,7 @@ from contfish.space.region.meshing import with_kinks
 
 _COARSE_DEGREE = 4
 _COARSE_ERROR = 3e-3  # relative, with which the mesh shows the target and the start
+_DIRECT_ELEMENTS, _DIRECT_STATES = 8, 30  # the most elements, and about the unknown states, that IPOPT can afford
 
 
 def coarse_targets(point: PointRecord, space: Discretization, initial: Initial) -> Iterator[Target]:
@@ -56,6 +59,22 @@ def coarse_space_between(space: Discretization, ends: Sequence[Initial], horizon
     whole = space.on(_searched(space, both))
     last = whole.at({}).nodal((ends[0].unknowns(whole.at({})) + (whole.backward))[None])[0]
     return first_reduced(whole, last, ends, horizon)
+
+
+def direct_space(space: Discretization, initial: Initial) -> Discretization:
+    """The still coarser space of the direct search. `space` is the model on its first mesh."""
+    spec, galerkin = space.spec, space.at({})
+    assert spec.objective is not None
+    if not spec.domain:
+        return space
+    if isinstance(space.mesh, Mesh):
+        vertices = space.mesh.vertices if space.mesh.elements <= _DIRECT_ELEMENTS else np.linspace(0, 1, 5)
+        degree = np.clip(_DIRECT_STATES // (space.states * (len(vertices) - 1)), 2, 3)
+        return space.on(Mesh(vertices, min(degree, space.mesh.degree)))
+    finals = Initial([Profile.of_expression(galerkin, state.final or ZERO) for state in spec.states.values()])
+    horizon = spec.objective.horizon
+    duration = float(evaluate(horizon, galerkin.parameters)) if horizon else 1 / galerkin.discount
+    return coarse_space_between(space, [initial, finals], duration)
 
 
 def working_space(space: Discretization, coarse: Discretization) -> Discretization:

@@ -16,9 +16,9 @@ from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.local import PLAIN, Mode
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import ALIKE, DirectSearch, Optimum
+from contfish.control.infinite.coarse import direct_space
 from contfish.control.paths.task import Task
 from contfish.control.rival import seeding
-from contfish.control.rival.coarse_space import coarse_space
 from contfish.errors import ComputationError, InputError
 from contfish.progress import Listener
 from contfish.records import PathRecord
@@ -41,7 +41,7 @@ class Rival:
     def __init__(self, task: Task, say: Listener, guided: bool = False) -> None:
         """A `guided` rival also starts from the policy of the HJB equation, where that has one state."""
         self.task, self.say, self._guided = task, say, guided
-        self._galerkin = coarse_space(task.space, task.initial).at({})
+        self._galerkin = direct_space(task.space, task.initial).at({})
         self.search = self._posed(PLAIN)
         self.optima: list[Optimum] = []
         """Those found so far, the best first."""
@@ -127,8 +127,11 @@ class Rival:
 
         A coarse mesh in space may make a policy seem better than it is, so there only a challenger can lead.
         """
-        leads = [(each.assured - self.gain(path)) / each.valued.size for each in self.optima]
-        return max((min(lead, 0.0) if self._on_domain else lead for lead in leads if np.isfinite(lead)), default=None)
+        return max((min(lead, 0.0) if self._on_domain else lead for lead in self.leads(path)), default=None)
+
+    def leads(self, path: PathRecord) -> list[float]:
+        """The least that each of its policies gains over a path, relative."""
+        return list(filter(np.isfinite, ((each.assured - self.gain(path)) / each.valued.size for each in self.optima)))
 
     def matches(self, optimum: Optimum, value: float) -> bool:
         """Whether a policy has converged, and has this value as far as a coarse mesh can tell."""
