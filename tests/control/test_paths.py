@@ -196,3 +196,15 @@ def test_a_start_on_a_bound_at_which_the_control_has_no_effect():
     )
     path = cf.canonical_path(cf.steady_states(model)[0], {"x": 1})
     assert (path.value, path.switches) == (pytest.approx(12.5, rel=1e-6), {})
+
+
+def test_a_path_is_found_beyond_a_corner_at_which_the_line_of_starts_stalls():
+    """The harvest is 0 until the stock is nearly there, and then rises steeply."""
+    model = cf.Model(
+        states={"x": {"rate": "x * (1 - x) - h", "min": 0}},
+        controls={"h": {"min": 0, "max": 1}},
+        objective={"discount": 0.05, "profit": "h * (1 - 0.3 / x) - 0.01 * h^2"},
+    )
+    target = max(cf.steady_states(model), key=lambda state: state.value if state.defect == 0 else -np.inf)
+    path = cf.canonical_path(target, {"x": 0.05})
+    assert path.value == pytest.approx(cf.hjb(model, {"x": 0.05}).value, rel=1e-4)

@@ -86,7 +86,7 @@ def canonical_path(
             record = cycle_target(target._record, job.task, begin.exact)
         if why := unfit(record, target._provenance.origin.settings.get("follow") if begin.exact else None):
             raise InputError(f"{target.label or 'target'}: {why}")
-        path = first_path(job.to_target(record, recorder.say, check))
+        path = first_path(job.to_target(record, recorder.say, check), recorder.say)
         if check and job.model.spec.is_game:
             from contfish.control.games.verdict import with_responses
 

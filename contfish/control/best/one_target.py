@@ -34,6 +34,7 @@ from contfish.control.targets.saddle import Unsteerable
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.errors import ComputationError
 from contfish.model.layout import REGULARIZATION
+from contfish.progress import Listener
 from contfish.records import PathRecord, PointRecord
 from contfish.records.checks import optimality
 from contfish.records.path import rank
@@ -42,9 +43,16 @@ from contfish.space.initial import Initial
 _SAME_STATES = 0.02  # the relative distance within which two accurate paths of one value are the same
 
 
-def first_path(task: TargetTask) -> PathRecord:
-    """The first path that is met as the start moves in a straight line from the target's own state."""
+def first_path(task: TargetTask, say: Listener) -> PathRecord:
+    """The first path that is met as the start moves in a straight line from the target's own state.
+
+    The line may stop at a corner, as where a control leaves its bound. So if it falls short, the rival's first policy
+    is tried as a guess: in an ODE, where that is cheap, or if the steps have stalled.
+    """
     (search := TargetSearch(task, threading.Lock())).straight(every=False)
+    shortfall, can_seed = search.shortfall, not task.point.is_cycle and task.space.at({}).discount > 0
+    if shortfall and (shortfall.stalled or not task.space.spec.domain) and can_seed and Rival.applies(task):
+        search.seeded(rival := Rival(task, say), rival.first())
     return search.best or search.failure
 
 
@@ -59,6 +67,8 @@ class TargetSearch:
         self.task, self.paths, self._refining = task, list[PathRecord](), refining
         self.failure = task.header
         """What is reported if no path is found."""
+        self.shortfall: Shortfall | None = None
+        """Why the straight line has led to no path."""
         self.hope = np.inf
         """A generous guess at the value of a path that the straight line fell short of; minus that of a cost."""
         self.furthest = 0.0
@@ -159,14 +169,14 @@ class TargetSearch:
         start, thorough = resting(target, self.task.initial), every and patience is THOROUGH
         arrived = bool((path := leap(start) or spiral(start)) and self._add(path))
         if self.is_proven or (arrived and not thorough):
+            self.shortfall = None
             return True
         homotopy = StartHomotopy(start, report, BEYOND * thorough, patience)
         for path in islice(homotopy.arrivals(), None if every else 1):
             arrived |= self._add(path)
-        if arrived or self.paths:
-            return True
-        if not (shortfall := homotopy.shortfall) or shortfall.fraction == 1:
-            return False
+        self.shortfall = shortfall = None if arrived or self.paths else homotopy.shortfall
+        if not shortfall or shortfall.fraction == 1:
+            return arrived or bool(self.paths)
         self.failure, self.hope = self.task.unreached(shortfall), self._extrapolated(start, homotopy.last)
         return shortfall.final or patience is BRIEF
 

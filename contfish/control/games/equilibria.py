@@ -49,7 +49,7 @@ def _infinite(task: Task, saddles: Sequence[PointRecord], lack: str, say: Listen
     if not saddles:
         paths = [replace(task.header, reason=lack)]
     elif task.space.spec.domain and len(to_saddles) == 1:  # roundabout routes are dear there
-        paths = [first_path(to_saddles[0])]
+        paths = [first_path(to_saddles[0], say)]
     else:
         paths = BestPathSearch(to_saddles, None).paths(saddles)
     paths = [checked(path, task) for path in paths]

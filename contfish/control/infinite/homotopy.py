@@ -13,7 +13,6 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.failures import Failure
-from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import Stalled, StepControl
 from contfish.continuation.system import Node, Rejected
@@ -27,7 +26,6 @@ from contfish.space.initial import Initial
 
 _ACCURACY = 1e-4
 _DISTANCE = 0.02  # from the target at the horizon, relative, within which the linear end condition will do
-_MOST_HOPS = 2
 
 Report = Callable[[float], None]
 """Is told the fraction of the way that the start has moved."""
@@ -58,6 +56,8 @@ class Shortfall:
     fraction: float
     """The furthest that the start was moved."""
     cause: str
+    stalled: bool = False
+    """Whether the steps failed, which need not be for lack of a path."""
 
     @property
     def final(self) -> bool:
@@ -109,20 +109,12 @@ class StartHomotopy:
         """Why it ended, unless it came to the end of the line."""
 
     def __iter__(self) -> Iterator[TargetTrajectory]:
-        start: TargetTrajectory | None = self.last
-        for _ in range(1 + _MOST_HOPS):
-            if start is None:
-                break
-            self.last = start
-            try:
-                for path in self._onwards(start):
-                    self.last = path
-                    yield path
-                return
-            except (Stalled, Rejected) as error:
-                failure = error.failure
-                start = None if self.shortfall or self.last.p < self._watch.furthest else _hopped(self.last)
-        self._give_up("no step converged beyond that" + ("" if failure is Failure.STRAYED else f", for {failure}"))
+        try:
+            for self.last in self._onwards(self.last):
+                yield self.last
+        except (Stalled, Rejected) as error:
+            cause = "" if error.failure is Failure.STRAYED else f", for {error.failure}"
+            self._give_up(f"no step converged beyond that{cause}", stalled=True)
 
     def arrivals(self) -> Iterator[TargetTrajectory]:
         return (path for path in self if path.p == 1)
@@ -158,22 +150,8 @@ class StartHomotopy:
         self._give_up("the paths take ever longer to arrive")
         raise Stalled
 
-    def _give_up(self, cause: str) -> None:
-        self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause)
-
-
-def _hopped(path: TargetTrajectory) -> TargetTrajectory | None:
-    """A path from a little further on, and on a finer mesh.
-
-    A control that leaves its bound may be far faster than all that the mesh was made for, and so make a corner.
-    """
-    mesh = path.system.mesh.divided(2)
-    system = path.system.on(TimeMesh(np.union1d(mesh.breaks, mesh.breaks[1] * 2.5 ** -np.arange(1.0, 7))))
-    for p in path.p + (1 - path.p) * np.array([0.08, 0.01] if path.p < 1 else []):
-        u = damped_newton(system, path.carried(system), p, 15, suffices=lambda u: True).u
-        if u is not None and (found := system.path(u, float(p))).distance < 5 * _DISTANCE:
-            return found
-    return None
+    def _give_up(self, cause: str, stalled: bool = False) -> None:
+        self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause, stalled)
 
 
 class _Watch:
