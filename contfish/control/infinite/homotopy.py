@@ -110,8 +110,9 @@ class StartHomotopy:
 
     def __iter__(self) -> Iterator[TargetTrajectory]:
         try:
-            for self.last in self._onwards(self.last):
-                yield self.last
+            for path in self._onwards(self.last):
+                self.last = path
+                yield path
         except (Stalled, Rejected) as error:
             cause = "" if error.failure is Failure.STRAYED else f", for {error.failure}"
             self._give_up(f"no step converged beyond that{cause}", stalled=True)
