@@ -197,7 +197,7 @@ def test_a_condition_stops_a_curve():
 
 def test_a_branch_without_the_event_gives_no_curves_and_a_warning():
     with pytest.warns(cf.ResultWarning, match="no fold point"):
-        curves = cf.curve(cf.load("reactor", p2=12), "fold", REACTOR)
+        curves = cf.curve(cf.load("reactor", p2=11), "fold", {**REACTOR, "p2": (8, 11.5)})
     assert (list(curves), len(curves.warnings)) == ([], 1)
 
 
@@ -237,3 +237,27 @@ def test_a_hopf_point_on_another_branch_than_the_first_is_followed():
     (curve,) = cf.curve(model, "hopf", {"K": (0.2, 5), "m": (0.1, 0.6)})
     assert curve["K"] == pytest.approx((1 + curve["m"]) / (1 - curve["m"]), rel=1e-9)
     assert (curve["m"].min(), curve["m"].max()) == pytest.approx((0.1, 0.6))
+
+
+def test_curves_that_the_first_line_does_not_cross_are_found():
+    """The folds of p − (x − 1)² (x + 1)² − q lie on p = q and p = q + 1. At q = 0 the second is out of range."""
+    model = cf.Model(parameters={"p": 0.3, "q": 0}, states={"x": {"rate": "p - q - (x^2 - 1)^2", "guess": 1.2}})
+    curves = cf.curve(model, "fold", {"p": (-0.5, 0.6), "q": (-0.9, 0.4)})
+    assert sorted(round(curve["x"].mean()) for curve in curves) == [-1, 0, 1]
+    for curve in curves:
+        assert curve["p"] - curve["q"] == pytest.approx((curve["x"] ** 2 - 1) ** 2, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_each_bogdanov_takens_point_of_bazykins_model_has_its_hopf_curve():
+    states = {
+        "x": {"rate": "x - x * y / (1 + a * x) - 0.01 * x^2", "min": 0},
+        "y": {"rate": "-y + x * y / (1 + a * x) - d * y^2", "min": 0},
+    }
+    model, ranges = cf.Model(parameters={"a": 0.3, "d": 0.1}, states=states), {"a": (0.01, 1.2), "d": (0.001, 0.6)}
+    on_folds, on_hopfs = (
+        sorted(event["a"] for event in cf.curve(model, kind, ranges).events if event.kind == "bogdanov-takens")
+        for kind in ("fold", "hopf")
+    )
+    assert len(on_folds) == 2
+    assert on_hopfs == pytest.approx(on_folds, rel=1e-7)

@@ -42,7 +42,8 @@ def seasonal_fishery(a):
 
 @pytest.mark.parametrize("b", [0.65, 0.49], ids=["from a smooth fold", "from a corner"])
 def test_a_fold_curve_goes_on_where_the_singular_control_meets_its_bound(b):
-    (curve,) = cf.curve(lake(b=b, g=0.03), "fold", {"g": (0.02, 0.4), "b": (0.3, 1.2)})
+    curve, unloaded = cf.curve(lake(b=b, g=0.03), "fold", {"g": (0.02, 0.4), "b": (0.3, 1.2)})
+    assert (unloaded["P"], unloaded["b"]) == (pytest.approx(1), pytest.approx(0.5))  # the fold of the lake left alone
     P, g, loss = curve["P"], curve["g"], curve["b"]
     assert 2 * g * P + 2 * P / (1 + P**2) ** 2 == pytest.approx(RHO + loss, abs=1e-9)
     on_bound = np.abs(curve["k"]) < 1e-12

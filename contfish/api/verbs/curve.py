@@ -24,9 +24,8 @@ from contfish.api.verbs.curves.starts import CurveStarts
 from contfish.api.verbs.cycles import read_cycle_start
 from contfish.api.verbs.steady.ranges import check_resumable
 from contfish.continuation.branches.plan import BranchPlan
-from contfish.continuation.curves.following import Follower
 from contfish.errors import InputError
-from contfish.records import BranchKind, BranchRecord, PointRecord
+from contfish.records import BranchKind, BranchRecord
 
 
 def curve(
@@ -55,7 +54,8 @@ def curve(
         `fold` or `hopf`, of steady states; `cycle-fold`, `period-doubling` or `torus`, of cycles; or `homoclinic` or
         `heteroclinic`. A model with `next` has `fold`, `period-doubling` and `torus`.
     vary : dict
-        The two ranges, as in `{"rho": (0.001, 0.2), "c": (0.5, 2)}`. The bifurcations are sought in the first.
+        The two ranges, as in `{"rho": (0.001, 0.2), "c": (0.5, 2)}`. Bifurcations are sought along the first and,
+        for an ODE, also along the four sides of that rectangle.
     start : Point, Branch, Path or dict, optional
         A point of that kind is followed alone, a branch gives its events, and a curve is resumed. A Bogdanov-Takens
         or a Bautin point gives the curve that sets out from it. States or a simulation lead to a cycle, as in `cycles`.
@@ -99,22 +99,15 @@ def curve(
     def header(source: Source) -> BranchRecord:
         return BranchRecord(BranchKind.CURVE, sources.origin_of(source, **settings), tuple(ranges))
 
-    given, curves = begin.given, list[Branch]()
+    given = begin.given
     with recording(file, progress) as recorder:
         if isinstance(given, Branch) and given._record.origin.settings.get("follow") == follow:
             check_resumable(given, BranchKind.CURVE, ranges, begin.exact)
             run = partial(follower_for(begin.source, follow, plane, tolerance).beyond, given._record.points, plan)
             return Diagram([Branch(recorder.branch(header(begin.source), run), begin.source)])
         starts = _starts_of(follow)(begin, motion, follow, plane, tolerance, recorder.say)
-        points = starts.points()
+        curves = starts.curves(plan, lambda source, run: recorder.branch(header(source), run))
         recorder.warnings += starts.notes
-        across = plane.p if isinstance(given, Branch) and given.varied == (plane.q,) else plane.q
-        while points:
-            first, source = points[0], sources.at_parameters(begin.source, points[0].parameters)
-            follower = follower_for(source, follow, plane, tolerance)
-            record = recorder.branch(header(source), partial(follower.through, first, plan))
-            curves.append(Branch(record, source))
-            points = [point for point in points[1:] if not _holds(follower, record, point, across, given)]
     return Diagram(curves, starts.notes)
 
 
@@ -140,13 +133,3 @@ def _wanted(at: Any, ranges: Mapping[str, tuple[float, float]]) -> dict[str, tup
             f'at: give values of {first} or {second} by name, as in {{"{second}": {ranges[second][1]:g}}}.'
         )
     return {name: arguments.wanted(name, values, ranges[name]) for name, values in (at or {}).items()}
-
-
-def _holds(
-    follower: Follower, record: BranchRecord, point: PointRecord, across: str, given: Point | Branch | None
-) -> bool:
-    """Whether a curve has passed through an event. One of a branch in a third parameter lies in another plane."""
-    if isinstance(given, Branch) and given.varied[0] not in record.varied:
-        return False
-    errors = [each.error for each in (point, *record.points)]
-    return follower.passes(record.points, point, across, min(1e-5 + 10 * max(errors), 1e-2))
