@@ -28,6 +28,7 @@ from contfish.singular.spectrum import stable_half
 from contfish.singular.steady import SingularProblem
 from contfish.space.maxima import check_maxima
 from contfish.space.meshing import first_space
+from contfish.steady.base import STORED
 from contfish.steady.problem import ModelProblem, Settings
 
 WEIGHTS = "constraint_weights"
@@ -38,11 +39,10 @@ _CLEAR = 0.05  # a relative slack at the quadrature points that no dip between t
 _HOP = 1e-5  # how far beyond such a point a branch goes on, as a fraction of the parameter's range
 _SOFTER = 8.0  # a stored penalty that is so many times too stiff for a branch is softened
 _CHEAP = 1e-6  # the regularization at which the eigenvalues of a singular control are far beyond the finite ones
-_STORED = 12
 
 
 def constrained_problem(spec: Specification, settings: Settings) -> "ConstrainedProblem":
-    """The one in which nothing binds. All restrictions are written into it, since a branch must keep its fields."""
+    """The steady Problem in which nothing binds. It has all restrictions, since a branch must keep its fields."""
     own = tuple(each for each in restrictions(spec) if not each.at_horizon)
     plain = without_zeros(unconstrained(spec), settings.parameter)
     written = restricted(plain, dict.fromkeys(own, 0.0))
@@ -54,17 +54,15 @@ def constrained_problem(spec: Specification, settings: Settings) -> "Constrained
         )
     first, space = first.entire, first.of(regularized(written)).entire
     if not linear_controls(plain):
-        return ConstrainedProblem(
-            space, Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings))
-        )
+        binding = Binding(**vars(settings), restrictions=own, free=ModelProblem(first, settings))
+        return ConstrainedProblem(space, binding)
     free = SingularProblem(first.of(with_fractions(plain)), settings, first)
-    return _WithLinearControls(
-        space.of(with_fractions(written)), Binding(**vars(settings), restrictions=own, free=free), space
-    )
+    binding = Binding(**vars(settings), restrictions=own, free=free)
+    return _WithLinearControls(space.of(with_fractions(written)), binding, space)
 
 
 class ConstrainedProblem(BindingProblem):
-    """Where nothing binds, the model without its constraints does the work, so that the results are the same."""
+    """Steady states under constraints. Where none binds, the model without them does the work, to the same results."""
 
     _scale: np.ndarray | None = None
     """That of the branch, when it last asked for a margin."""
@@ -202,17 +200,13 @@ class ConstrainedProblem(BindingProblem):
         return finer
 
     def _completed(self, point: MonitoredNode, estimated: PointRecord, record: PointRecord) -> PointRecord:
-        """With its multipliers, and as an event if a constraint starts or ceases to bind there."""
+        """Add the multipliers to a record, and make it an event if a constraint starts or ceases to bind there."""
         node, kind = point.node, point.event.kind
         on_branch = self.settings.limits and self._scale is not None and len(self._scale) == len(node.x)
         scale = cast(np.ndarray, self._scale) if on_branch else own_scale(self, node.x)
         record = self._with_prices(record, node.x, scale)
-        if (
-            on_branch
-            and kind == PointKind.REGULAR
-            and not self._is_clear(node.x)
-            and len(met := self._met(node.x, scale))
-        ):
+        near = on_branch and kind == PointKind.REGULAR and not self._is_clear(node.x)
+        if near and len(met := self._met(node.x, scale)):
             names = {f"constraint.{self.settings.restrictions[i].name}": 1 for i in met}
             record = replace(record, kind=PointKind.CONSTRAINT, measures={**record.measures, **names})
         elif self.settings.limits and kind in (PointKind.REGULAR, PointKind.AT):
@@ -221,7 +215,7 @@ class ConstrainedProblem(BindingProblem):
         return record
 
     def _bound_record(self, point: MonitoredNode) -> tuple[PointRecord, PointRecord]:
-        """That of the rewritten model, and the same in the model's own terms."""
+        """The record of a point at which constraints bind: for the rewritten model, and in the model's own terms."""
         indicators, event = point.indicators, point.event
         # A Hopf point's Lyapunov coefficient is that of a system without constraints.
         (full,) = super().records([replace(point, event=Event()) if event.kind == PointKind.HOPF else point])
@@ -230,15 +224,13 @@ class ConstrainedProblem(BindingProblem):
         if self._is_held:
             count, ahead = len(indicators.positive - set(event.tests)), self._ahead(indicators)
             measures["defect"] = count - ahead if "family" not in measures or ahead else measures["defect"]
-            leading = indicators.spectrum[min(ahead, count) : count + _STORED]
+            leading = indicators.spectrum[min(ahead, count) : count + STORED]
             arrays["eigenvalues"] = leading[np.isfinite(leading)]
-        own = PointRecord(
-            event.kind, shown(full.parameters), shown(full.values), measures, shown(full.profiles), arrays
-        )
-        return full, own
+        parameters, values, profiles = shown(full.parameters), shown(full.values), shown(full.profiles)
+        return full, PointRecord(event.kind, parameters, values, measures, profiles, arrays)
 
     def _with_prices(self, point: PointRecord, x: np.ndarray, scale: np.ndarray) -> PointRecord:
-        """With the multipliers at x. A penalty's breach counts among the errors."""
+        """Add the multipliers at x to a record. A penalty's breach counts among the errors."""
         measures, profiles = dict(point.measures), dict(point.profiles)
         if self._binds or not self._zeros:
             (values, sizes, _), found = self._sized(x, scale), {}
@@ -253,12 +245,11 @@ class ConstrainedProblem(BindingProblem):
         profiles |= {name: np.array(row.reshape(-1)) for name, row in found.items() if name not in profiles}
         costates = [x[place] if (place := self._costate(i)) is not None else 0.0 for i in range(len(self.weights))]
         arrays = {**point.arrays, WEIGHTS: np.array([self.weights, costates])}
-        return replace(
-            point, values=self._priced(point.values, values), measures=measures, profiles=profiles, arrays=arrays
-        )
+        priced = self._priced(point.values, values)
+        return replace(point, values=priced, measures=measures, profiles=profiles, arrays=arrays)
 
     def _priced(self, values: Mapping[str, float], gauged: Columns) -> dict[str, float]:
-        """With the multipliers before the profit."""
+        """A point's values, with the multipliers put in before the profit."""
         prices = {multiplier(each.name) for each in self.settings.restrictions}
         own = {name: max(float(row[0]), 0.0) + 0.0 for name, row in gauged.items() if name.partition(".")[0] in prices}
         entries, place = list(values.items()), [*values].index(PROFIT)
@@ -322,7 +313,7 @@ class ConstrainedProblem(BindingProblem):
 
     @cached_property
     def _own_unknowns(self) -> np.ndarray:
-        """Those that the model has without its constraints."""
+        """A mask of the unknowns that the model has without its constraints."""
         return np.array(["<held" not in name for name in self.space.spec.unknowns])[self.fields]
 
     @cached_property
@@ -336,7 +327,7 @@ class ConstrainedProblem(BindingProblem):
 
     @cached_property
     def _own_entries(self) -> np.ndarray:
-        """The same, and then the parameter."""
+        """A mask of the model's own unknowns, and of the parameter after them."""
         return np.append(self._own_unknowns, True)
 
     @cached_property
@@ -346,7 +337,7 @@ class ConstrainedProblem(BindingProblem):
 
     @cached_property
     def _estimated(self) -> WeakKeyDictionary[PointRecord, PointRecord]:
-        """For each record, the one that it was made from, to which its error estimate belongs."""
+        """The record that each was made from, to which its error estimate belongs."""
         return WeakKeyDictionary()
 
     @cached_property
@@ -361,7 +352,7 @@ class ConstrainedProblem(BindingProblem):
 
     @cached_property
     def _moving(self) -> np.ndarray:
-        """For each field, whether it has dynamics of its own. A linear control's fraction has none."""
+        """A mask of the fields that have dynamics of their own. A linear control's fraction has none."""
         return ~self.space.canonical.algebraic & np.array(["<share" not in name for name in self.space.spec.unknowns])
 
 
@@ -393,17 +384,16 @@ class _Padded:
 
 
 class _WithLinearControls(ConstrainedProblem, SingularProblem):
-    """The same for a model with linear controls."""
+    """Steady states under constraints, of a model with linear controls."""
 
     def _held_spectrum(self, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-        """With ρ/2 + i∞ for each singular control that fails Kelley's condition, as `singular.spectrum` explains."""
+        """The finite eigenvalues, and ρ/2 + i∞ for each control that fails Kelley's condition (`singular.spectrum`)."""
         exact, p = super()._held_spectrum(x, jacobian), float(x[-1])
         if self.space.spec.is_game:
             return exact
         fractions = ~self._own[self.fields] & ~self.space.canonical.backward[self.fields]
-        weights = (jacobian - self.jacobian(np.where(fractions, 2.0, x[:-1]), p).dense()) * np.outer(
-            fractions, fractions
-        )
+        beyond = self.jacobian(np.where(fractions, 2.0, x[:-1]), p).dense()
+        weights = (jacobian - beyond) * np.outer(fractions, fractions)
         softened = super()._held_spectrum(x, jacobian - _CHEAP * weights)
         fast = np.abs(softened) > 10 * np.abs(exact).max(initial=0.0)
         failing = np.count_nonzero(fast & (softened.real >= 0)) * (len(softened) > len(exact))

@@ -71,7 +71,7 @@ def on_seam(system: System, p: float, limits: Range) -> bool:
 
 
 def slope_in_parameter(system: System, residual: Residual, u: np.ndarray, p: float, limits: Range) -> np.ndarray:
-    """As `sensitivity`, but 0 on a seam, where F is known at p alone."""
+    """∂F/∂p as by `sensitivity`, but 0 on a seam, where F is known at p alone."""
     try:
         return sensitivity(residual, u, p, limits)
     except Rejected:

@@ -15,7 +15,7 @@ _PROBES = [1e-4 * n**0.5 for n in (1, 2, 3, 5, 7, 11, 13)]
 
 
 def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """For each field, its greatest magnitude."""
+    """The greatest magnitude of each field."""
     if not (last := fields[fields.argmax()]):
         return np.array([max_norm(u)])
     sizes = np.zeros(last + 1)
@@ -27,8 +27,14 @@ def by_field(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
 
 
 def field_sizes(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """For each unknown, the greatest magnitude in its field."""
+    """The greatest magnitude in the field of each unknown."""
     return by_field(u, fields).take(fields)
+
+
+def scale_of(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """The size of each unknown's field. A field that is 0 takes that of the greatest."""
+    sizes = field_sizes(u, fields)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
 @np.errstate(all="ignore")

@@ -18,7 +18,7 @@ _CORNER = 1e-5  # the length of the step that passes a corner
 
 
 class Stalled(Exception):
-    """No step converged, however short. `failure` is why the shortest did not."""
+    """Raised when no step converges, however short. `failure` is why the shortest did not."""
 
     def __init__(self, failure: Failure = Failure.STRAYED) -> None:
         super().__init__(failure)
@@ -161,7 +161,7 @@ def _bend(curve: Curve, before: Node, start: Node, stride: np.ndarray) -> np.nda
 
 
 def _judged(curve: Curve, start: Node, node: Node, guess: np.ndarray, length: float, control: StepControl) -> Step:
-    """On a smooth curve the correction is about half the turn. A greater one is a jump to another branch."""
+    """Accept a step, or raise Rejected. A correction of more than half the turn is a jump to another branch."""
     noise = 10 * curve.accuracy
     correction = max(curve.length(node.x - guess) - noise, 0.0) / length
     first, last = start.tangent / curve.scale, node.tangent / curve.scale

@@ -22,7 +22,7 @@ class System(Protocol):
 
     @property
     def fields(self) -> np.ndarray:
-        """For each unknown, the number of its field, from 0. The unknowns of a field share a unit."""
+        """The number of each unknown's field, from 0. The unknowns of a field share a unit."""
 
     def residual(self, u: np.ndarray, p: float) -> np.ndarray: ...
 
@@ -37,7 +37,7 @@ class Operator(Protocol):
 
     @property
     def mass(self) -> Matrix | None:
-        """None stands for the identity."""
+        """The matrix M; None stands for the identity."""
 
     def residual(self, u: np.ndarray) -> np.ndarray: ...
 
@@ -88,6 +88,15 @@ class EventTests:
     @cached_property
     def positive(self) -> frozenset[int]:
         return frozenset((self.tests > self.threshold).nonzero()[0].tolist())
+
+    @cached_property
+    def gap(self) -> float:
+        """The gap about the imaginary axis between the real parts. 0 if one side is empty, or it is mere rounding."""
+        count, tests = len(self.positive), self.tests
+        if not 0 < count < len(tests) == len(self.spectrum):
+            return 0.0
+        gap = float(tests[count - 1] - tests[count])
+        return gap if gap > 100 * np.abs(self.threshold + 0 * tests)[count - 1 : count + 1].max() else 0.0
 
 
 @dataclass(frozen=True)
@@ -213,7 +222,7 @@ class Piecewise(Protocol):
     """A Problem whose equations change at borders along a branch. Its `margin` or its `end` stops a leg at each."""
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> Place | End:
-        """Where to go on from the node at which a leg has ended, or why it cannot. `sizes` are those of the fields."""
+        """The place from which a leg goes on after this end, or why it cannot. `sizes` are those of the fields."""
 
 
 class Rejected(Exception):

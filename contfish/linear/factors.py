@@ -7,6 +7,7 @@ gives NaN.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 from typing import Protocol
 
@@ -86,9 +87,8 @@ def _by_lapack(band: np.ndarray, balanced: bool) -> Factors:
     if balanced:
         rows = columns = np.ones(size)
     elif isfinite((magnitudes := np.abs(band)).sum()):
-        rows, columns = equilibrating(
-            lambda x: band_product(magnitudes, x), lambda x: band_product(magnitudes, x, True), size
-        )
+        times = partial(band_product, magnitudes)
+        rows, columns = equilibrating(times, partial(times, transposed=True), size)
     else:
         return _undefined(size)
     if w == 1 and size > 2:
@@ -135,7 +135,7 @@ def _by_fronts(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> F
 
     layout, (entries,) = laid_out(matrix)
     real, both = entries.dtype == float, np.sqrt(rows * columns)
-    symmetric = real and layout.is_symmetric(entries, both, 8 * EPSILON)
+    symmetric = real and layout.is_symmetric(layout.scaled(entries, both, both), 8 * EPSILON)
     if symmetric:
         rows = columns = both
     try:

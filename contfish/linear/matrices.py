@@ -5,7 +5,7 @@ not change once it has been used. Solving never raises or warns: see `contfish.l
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -56,7 +56,7 @@ class Dense:
         return self.factored(self.array)
 
     def like(self, array: np.ndarray) -> "Dense":
-        """Another matrix that is factored in the same way."""
+        """A matrix of other entries that is factored in the same way."""
         return Dense(array)
 
     def solve(self, b: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Banded:
         if x.ndim == 1 and x.dtype == self.band.dtype == float:
             return band_product(self.band, x)
         if x.ndim == 1 and self.band.dtype == float and x.dtype == complex:
-            return band_product(self.band, x.real) + 1j * band_product(self.band, x.imag)
+            return self @ x.real + 1j * (self @ x.imag)
         return self._diagonals @ x
 
     def dense(self) -> np.ndarray:
@@ -99,9 +99,8 @@ class Banded:
         skewed = np.zeros((size, size + height), self.band.dtype)
         skewed[:, :height] = self.band.T
         # Read in rows that are one shorter, each column of the matrix has moved down by its own number.
-        return (
-            skewed.ravel()[: size * (size + height - 1)].reshape(size, -1)[:, self.width : self.width + size].T.copy()
-        )
+        columns = skewed.ravel()[: size * (size + height - 1)].reshape(size, -1)
+        return columns[:, self.width : self.width + size].T.copy()
 
     def sparse(self) -> sp.csr_array:
         return self._diagonals.tocsr()
@@ -176,6 +175,11 @@ def diagonal(matrix: Matrix) -> np.ndarray:
     return (matrix.array if isinstance(matrix, Dense) else matrix.sparse()).diagonal()
 
 
+def weighted(mass: Matrix | None, x: np.ndarray) -> np.ndarray:
+    """M x, where None stands for the identity."""
+    return x if mass is None else mass @ x
+
+
 def has_algebraic(mass: Matrix | None) -> bool:
     """Whether some unknowns have no mass."""
     return mass is not None and not diagonal(mass).all()
@@ -200,23 +204,15 @@ def fastest_rate(jacobian: Matrix, mass: Matrix | None) -> float:
 
 def to_band(triplets: sp.coo_array, width: int) -> np.ndarray:
     """Return the storage of `Banded` for a matrix whose half-width is at most `width`."""
-    return _filled(
-        width + triplets.row + 2 * width * triplets.col.astype(np.intp), triplets.data, width, triplets.shape[0]
-    )
+    places = width + triplets.row + 2 * width * triplets.col.astype(np.intp)
+    return _filled(places, triplets.data, width, triplets.shape[0])
 
 
 def _band_places(matrix: Any) -> tuple[int, np.ndarray]:
     """The half-width of a compressed matrix, and where each of its entries goes in the storage of `Banded`."""
-    pattern = (indices.astype(np.int32, copy=False).tobytes() for indices in (matrix.indptr, matrix.indices))
-    return _places_of_pattern(matrix.format, *pattern)
-
-
-@lru_cache(maxsize=2)  # along a branch the pattern seldom changes
-def _places_of_pattern(layout: str, pointers: bytes, indices: bytes) -> tuple[int, np.ndarray]:
-    counts = np.diff(np.frombuffer(pointers, np.int32)).astype(np.intp)
-    outer = np.repeat(np.arange(len(counts)), counts)
-    inner = np.frombuffer(indices, np.int32)[: len(outer)].astype(np.intp)
-    rows, columns = (outer, inner) if layout == "csr" else (inner, outer)
+    outer = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    inner = matrix.indices[: len(outer)].astype(np.intp)
+    rows, columns = (outer, inner) if matrix.format == "csr" else (inner, outer)
     width = int(np.abs(rows - columns).max(initial=0))
     return width, width + rows + 2 * width * columns
 

@@ -4,6 +4,6 @@ import numpy as np
 
 
 def max_norm(values: np.ndarray) -> float:
-    """Of a vector's magnitudes. On a short one this is twice as fast as `max`, and NaN wins here too."""
+    """The greatest magnitude in a vector, or NaN. On a short one this is twice as fast as `max`."""
     magnitudes = np.abs(values)
     return float(magnitudes[magnitudes.argmax()])

@@ -56,7 +56,7 @@ class _Algebraic(Galerkin):
 
 
 class _Oscillating(SingularProblem):
-    """The same steady states, with the differential-algebraic dynamics whose Hopf points are the model's."""
+    """Singular steady states, with the differential-algebraic dynamics whose Hopf points are the model's."""
 
     def operator(self, changed: Mapping[str, float]) -> Galerkin:
         return _Algebraic(self.space, self.space.at(changed).parameters, self._own[self.fields])
@@ -93,7 +93,7 @@ class SingularCurve(ModelCurve):
         return 1.0 * (np.arange(self.states) == self._first(self._corner.field))[None]
 
     def fold_tests(self, site: Site, steady: EventTests) -> list[CurveTest]:
-        """Only the states and costates have dynamics. If all are held, there is no eigenvalue to be double.
+        """The tests for a cusp and a Bogdanov-Takens point. If all states are held, no eigenvalue can be double.
 
         On a domain the control all but holds the slowest mode, and what is left of the test is too faint to locate.
         """
@@ -117,10 +117,9 @@ class SingularCurve(ModelCurve):
         return End.CORNER
 
     def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord:
-        """Where the curve turns back between two pieces, two folds meet."""
-        return super().record(
-            node, indicators, replace(event, kind=PointKind.CUSP) if event.kind == PointKind.FOLD else event
-        )
+        """The record of a point. Where the curve turns back between two pieces, two folds meet in a cusp."""
+        named = replace(event, kind=PointKind.CUSP) if event.kind == PointKind.FOLD else event
+        return super().record(node, indicators, named)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         problem, x = super().restore(record)
@@ -138,7 +137,7 @@ class SingularCurve(ModelCurve):
         return int(np.argmax(self.steady.fields == field))
 
     def _nearest(self, x: np.ndarray, relative: bool = True) -> tuple[_Corner, float]:
-        """Of the corners but its own, the nearest and its distance, in the fraction's unit if `relative`."""
+        """The nearest corner other than its own, and its distance, in the fraction's unit if `relative`."""
         units = self.units.sizes
         gaps = {
             _Corner(field, bound): abs(x[self._first(field)] * units[field] - bound) / (units[field] if relative else 1)
@@ -161,7 +160,7 @@ class SingularCurve(ModelCurve):
         return float(inner.sign * outer.sign * np.exp(np.clip(inner.logabsdet - outer.logabsdet, -100, 100)))
 
     def _turning(self, x: np.ndarray, corner: _Corner) -> float:
-        """It is positive where branches turn back at the corner, and passes 0 where either determinant does."""
+        """A test that is positive where branches turn back at the corner, and is 0 where either determinant does."""
         ratio = self._ratio(x, corner)
         return -2 * ratio / (1 + ratio**2)
 
@@ -177,7 +176,7 @@ class SingularCurve(ModelCurve):
         raise Rejected
 
     def _off_corner(self, x: np.ndarray, corner: _Corner) -> Place:
-        """To the side whose determinant has vanished."""
+        """Leave a corner for the smooth piece on the side whose determinant has vanished."""
         side = corner.outward * (1 if abs(self._ratio(x, corner)) > 1 else -1)
         away = side * np.append(self.steady.fields == corner.field, [0.0, 0.0])
         piece = self._piece(None, guess := x + 2 * _CLEAR * away)

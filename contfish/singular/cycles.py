@@ -45,7 +45,7 @@ class SmoothedFlow(ModelFlow):
 
     @property
     def rigid(self) -> bool:
-        """On a singular arc the control takes up any shift of the vertices, so nothing would hold them."""
+        """Whether the time mesh must stay still. On a singular arc the control takes up any shift of its vertices."""
         return bool(self.period) and not self.has_thresholds
 
     def signals(self, u: np.ndarray, t: np.ndarray, reaches: Mapping[str, float]) -> np.ndarray:
@@ -61,11 +61,11 @@ class SmoothedFlow(ModelFlow):
         return shown(super().profiles(u, t))
 
     def local_jacobians(self, u: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Without the fast modes of a singular arc. Their multipliers stand for 0 and ∞, and need no digits."""
+        """The Jacobians without the fast modes of a singular arc, whose multipliers stand for 0 and ∞."""
         return self.regularized(1.0).local_jacobians(u, t)
 
     def clearance(self, u: np.ndarray, t: np.ndarray) -> float:
-        """Where Kelley's condition fails those modes oscillate, and upwinding would make the arc look like a saddle."""
+        """The cycle's margin of validity. It runs out where Kelley's condition fails, and fast modes oscillate."""
         sharp, gentle = (_oscillations(flow.jacobians(u, t)) for flow in (self, self.regularized(1.0)))
         return min(super().clearance(u, t), 1 - float(np.trapezoid(np.maximum(sharp - gentle, 0.0), t)) / _TURNS)
 
@@ -87,10 +87,8 @@ def unregularized_cycles(
         regularization, ratio = _GENTLE, _RATIO
         while regularization > FAINT and ratio > _LEAST_RATIO:
             (problem, x, _), steeper = found, max(regularization / ratio, FAINT)
-            guess = replace(
-                problem.orbit(x[:-1], flow.p),
-                flow=flow.at(flow.p, {REGULARIZATION: steeper}) if steeper > FAINT else flow,
-            )
+            sharper_flow = flow.at(flow.p, {REGULARIZATION: steeper}) if steeper > FAINT else flow
+            guess = replace(problem.orbit(x[:-1], flow.p), flow=sharper_flow)
             if sharper := resolved(guess, settings):
                 found, regularization = sharper, steeper
             ratio = min(ratio**1.5, _RATIO) if sharper else np.sqrt(ratio)
@@ -103,6 +101,6 @@ def unregularized_cycles(
 
 
 def _oscillations(jacobians: np.ndarray) -> np.ndarray:
-    """At each time, the greatest frequency of a mode that is all but undamped."""
+    """The greatest frequency, at each time, of a mode that is all but undamped."""
     spectra = np.linalg.eigvals(np.nan_to_num(jacobians))
     return np.where(np.abs(spectra.imag) > 10 * np.abs(spectra.real), np.abs(spectra.imag), 0.0).max(axis=1)

@@ -78,9 +78,8 @@ class SpreadProblem(SingularProblem):
 
     def hides_modes(self, node: Node) -> np.ndarray:
         """Waves are judged in the regularized model, in which they have dynamics."""
-        regularization = regularization_about(self._regularized.spec, self.fractions(node.u).mean(axis=0)) | {
-            REGULARIZATION: _WAVES
-        }
+        centres = regularization_about(self._regularized.spec, self.fractions(node.u).mean(axis=0))
+        regularization = centres | {REGULARIZATION: _WAVES}
         patterns = self._patterns.on(with_values(self._patterns.space, regularization))
         return resolution.hides_modes(patterns.galerkin(node.p), patterns.adopt(self, node.x)[:-1])
 
@@ -100,7 +99,7 @@ class SpreadProblem(SingularProblem):
         return cast(tuple[Self, np.ndarray], self._patterns.restore(record))
 
     def flat_states(self, effort: float) -> Iterator[PointRecord]:
-        """Those that flat guesses lead to. Near a fold, the regularized model may lack them."""
+        """The exact states that flat guesses lead to. Near a fold, the regularized model may lack them."""
         problem = self.on(search_space(self.space))
         search = Search(problem, 0.0, problem._is_valid)
         explore(search, Guesses(problem.galerkin(0.0)).flat, round(effort * _PATIENCE), deflate=False)
@@ -163,9 +162,8 @@ class PatternProblem(ModelProblem):
         if not central:
             return super().indicators(x, matrix)
         spectrum = stable_half(all_eigenvalues(matrix, galerkin.mass), galerkin.discount)
-        return EventTests(
-            spectrum.real, -rounding(spectrum, matrix, galerkin.mass) - 1e-11 * galerkin.discount, spectrum
-        )
+        noise = rounding(spectrum, matrix, galerkin.mass) + 1e-11 * galerkin.discount
+        return EventTests(spectrum.real, -noise, spectrum)
 
     def adopt(self, other: ModelProblem, x: np.ndarray) -> np.ndarray:
         if isinstance(other, SpreadProblem):
@@ -182,11 +180,9 @@ class PatternProblem(ModelProblem):
     def _with_bias(self, full: PointRecord, point: MonitoredNode) -> PointRecord:
         """The record, with what ε adds to its error. The mesh need be no better than ε allows."""
         estimate, bias = self._estimates[full], self._bias(point.node, point.indicators, point.event)
-        record = replace(
-            full,
-            parameters=shown(full.parameters),
-            measures={**full.measures, "error": estimate.error + bias},
-            arrays={**full.arrays, "ease": np.array([self.epsilon])},
+        arrays = {**full.arrays, "ease": np.array([self.epsilon])}
+        record = replace(full, parameters=shown(full.parameters), arrays=arrays).with_measures(
+            error=estimate.error + bias
         )
         self._estimates[record] = replace(estimate, error=0.0) if estimate.error < min(bias, 1e-3) else estimate
         return record
@@ -196,9 +192,8 @@ class PatternProblem(ModelProblem):
         finer = super().refined(node, record)
         bias = record.error - self._estimates[record].error
         biased = self.settings.limits and not record.is_event and bias > _BIAS
-        return finer or (
-            self.regularized(self.epsilon / 2) if biased and self.epsilon > _TRACED / 2**_HALVINGS else None
-        )
+        steeper = biased and self.epsilon > _TRACED / 2**_HALVINGS
+        return finer or (self.regularized(self.epsilon / 2) if steeper else None)
 
     def restore(self, record: PointRecord) -> tuple[Self, np.ndarray]:
         """Exactly if it has no zones. Else at its own ε or, for a branch, solved again at that of branches."""
@@ -219,9 +214,8 @@ class PatternProblem(ModelProblem):
     def all_states(self, effort: float) -> Found:
         found = all_states(self._searched, effort)
         flat = self._exact.flat_states(effort) if self._exact else ()
-        points = sorted(
-            chain(flat, filter(None, map(self._unregularized, found.points))), key=lambda p: "ease" in p.arrays
-        )
+        zoned = filter(None, map(self._unregularized, found.points))
+        points = sorted(chain(flat, zoned), key=lambda p: "ease" in p.arrays)
         return replace(found, points=ranked(distinct(iter(points))))
 
     def guessed_state(self) -> PointRecord | None:
@@ -235,7 +229,7 @@ class PatternProblem(ModelProblem):
 
     @cached_property
     def _exact(self) -> SpreadProblem | None:
-        """None for a control along a shore, and on a region that is too large for all its eigenvalues."""
+        """The Problem of the exact states; None for a control along a shore, or on a large region."""
         space = self.space
         if space.spec.region and (
             space.size > _LARGEST or any(site != DOMAIN for _, site in linear_controls(space.spec))
@@ -248,7 +242,7 @@ class PatternProblem(ModelProblem):
         return ModelProblem(self.space, replace(self.settings, tolerance=1e-3))
 
     def _unregularized(self, gentle: PointRecord) -> PointRecord | None:
-        """None if the state belongs to the regularization, and not to the model."""
+        """Continue a state of the regularized model towards ε = 0. None if it belongs to the regularization alone."""
         problem, x = type(self)(self.space, replace(self.settings, stability=False)).restore(gentle)
         family = gentle.family
         best: tuple[float, PatternProblem, Node] | None = None
@@ -286,22 +280,21 @@ class PatternProblem(ModelProblem):
             problem, u = problem.regularized(epsilon), problem._lowered(u, p, epsilon)
 
     def _aligned(self, u: np.ndarray, p: float) -> tuple[Self, np.ndarray]:
-        """On an interval, the solution with a vertex at each end of a ramp, where the equations have a kink."""
+        """Solve again, on an interval, with a vertex at each end of a ramp, where the equations have a kink."""
         problem = self
         for _ in range(3 if resolution.adaptive(self.space) else 0):
             if not isinstance(mesh := problem.space.mesh, Mesh):
                 break
             ends = ramp_ends(problem.galerkin(p), mesh, u)
-            finer = problem.on(
-                problem.space.on(with_vertices(mesh, ends, keep=kinks(self.galerkin(p), coefficients(self.space.spec))))
-            )
+            kept = kinks(self.galerkin(p), coefficients(self.space.spec))
+            finer = problem.on(problem.space.on(with_vertices(mesh, ends, keep=kept)))
             if (moved := finer._near(finer.adopt(problem, np.append(u, p))[:-1], p)) is None:
                 break
             problem, u = finer, moved
         return problem, u
 
     def _lowered(self, u: np.ndarray, p: float, epsilon: float, depth: int = 2) -> np.ndarray | None:
-        """One step along the tangent or, if that fails, two shorter ones."""
+        """The solution at a smaller ε, by one step along the tangent or, if that fails, two shorter ones."""
         found = self.regularized(epsilon)._near(u + self._slope(u, p) * (1 - epsilon / self.epsilon), p)
         if found is not None or not depth:
             return found
@@ -310,7 +303,7 @@ class PatternProblem(ModelProblem):
         return None if found is None else self.regularized(between)._lowered(found, p, epsilon, depth - 1)
 
     def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
-        """None also if Newton's method has gone over to another state."""
+        """The solution close to a guess; None if Newton's method fails, or goes over to another state."""
         u, sizes = damped_newton(self, guess, p, 30).u, resolution.resolvable_sizes(guess, self.fields)
         return None if u is None or (np.abs(u - guess) > _NEAR * sizes).any() else u
 

@@ -53,7 +53,7 @@ def is_spread(spec: Specification) -> bool:
 
 
 def without_zeros(spec: Specification, varied: str | None) -> Specification:
-    """With 0 written for each parameter that stays 0. Once a cost is gone, a stock may be a factor of σ."""
+    """The model with 0 written for each parameter that stays 0. Once a cost is gone, a stock may be a factor of σ."""
     zeros: dict[Expression, Expression] = {
         Name(n): ZERO for n, e in spec.parameters.items() if e == ZERO and n != varied
     }
@@ -61,13 +61,10 @@ def without_zeros(spec: Specification, varied: str | None) -> Specification:
 
 
 def regularized(spec: Specification) -> Specification:
-    """Each fraction is its centre + σ/(ε·N), clipped: the jump from bound to bound becomes a steep ramp."""
+    """The model in which each jump from bound to bound is a steep ramp: a fraction is its centre + σ/(ε·N), clipped."""
     centres = {layout.centre(*sited): Number(0.5) for sited in linear_controls(spec)}
-    return (
-        replace(spec, parameters={**spec.parameters, **centres, layout.REGULARIZATION: Number(_GENTLE)})
-        if centres
-        else spec
-    )
+    added = {**centres, layout.REGULARIZATION: Number(_GENTLE)}
+    return replace(spec, parameters={**spec.parameters, **added}) if centres else spec
 
 
 def regularization_about(spec: Specification, fractions: np.ndarray | None) -> dict[str, float]:
@@ -140,7 +137,7 @@ def smoothed(spec: Specification, epsilon: float) -> Specification:
 
 
 def shown(named: Mapping[str, T]) -> dict[str, T]:
-    """Without the names that were added here."""
+    """The entries whose names are the model's own, and were not added by a rewriting."""
     return {name: entry for name, entry in named.items() if "<" not in name}
 
 
@@ -148,9 +145,7 @@ def _switching(spec: Specification, control: str, site: str) -> Expression:
     """σ, which is positive where more of the control is better."""
     hamiltonian = total(call("*", *pair) for pair in _terms(spec, control, site).items())
     slope = call("diff", owner(spec, control).objective.gain(hamiltonian), Name(control))
-    stocks = [
-        Name(name) for name, state in spec.states.items() if isinstance(state.min, Number) and state.min.value >= 0
-    ]
+    stocks = [Name(name) for name, s in spec.states.items() if isinstance(s.min, Number) and s.min.value >= 0]
     return call("reduced", slope, *stocks)
 
 
@@ -174,7 +169,7 @@ def _is_idle(spec: Specification, control: str, site: str) -> Expression:
 
 
 def _rewritten(spec: Specification, rules: Callable[[str], Mapping[Expression, Expression]]) -> Specification:
-    """With each site's rules applied to its sources and its profit."""
+    """The model with each site's rules applied to its sources and its profit."""
     assert spec.objective is not None
 
     def ruled(terms: Mapping[str, Expression]) -> dict[str, Expression]:

@@ -15,7 +15,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from contfish.linear.eigenvalues.dense import require_finite
-from contfish.linear.eigenvalues.selection import left_half
+from contfish.linear.eigenvalues.selection import exact_half
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.space.discretization import Galerkin
 
@@ -57,10 +57,8 @@ class SingularFlow:
     @property
     def is_degenerate(self) -> bool:
         """Whether the steady state's own Jacobian is singular: its determinant is then proportional to ε."""
-        softer = 1e3 * self.epsilon
-        own, other = (
-            np.linalg.slogdet(self._matrix(e))[1] + len(self.gain) * np.log(e) for e in (self.epsilon, softer)
-        )
+        softer, count = 1e3 * self.epsilon, len(self.gain)
+        own, other = (np.linalg.slogdet(self._matrix(e))[1] + count * np.log(e) for e in (self.epsilon, softer))
         return bool(own < other - 2)
 
     def _matrix(self, epsilon: float) -> np.ndarray:
@@ -79,16 +77,14 @@ class SingularFlow:
 
 
 def stable_half(eigenvalues: np.ndarray, discount: float) -> np.ndarray:
-    """One of each pair μ, ρ − μ, by decreasing real part, for eigenvalues that a ramp has moved off that symmetry.
+    """The left one of each pair μ, ρ − μ, by decreasing real part, where a ramp has moved them off that symmetry.
 
     A complex one that lies nearer to its own mirror image than any other does belongs on the line Re μ = ρ/2.
     """
     nearest = np.abs(discount - eigenvalues.conj()[:, None] - eigenvalues).argmin(axis=1)
     alone = (eigenvalues[nearest].real - discount / 2) * (eigenvalues.real - discount / 2) >= 0
     values = np.where(alone & (eigenvalues.imag != 0), discount / 2 + 1j * eigenvalues.imag, eigenvalues)
-    half = left_half(values, discount)
-    # Where a pair meets at ρ/2, both may lie on one side.
-    return half if 2 * len(half) == len(values) else np.sort(values)[::-1][len(values) // 2 :]
+    return exact_half(values, discount)
 
 
 def hamiltonian_part(jacobian: Matrix, galerkin: Galerkin) -> Matrix:

@@ -13,6 +13,7 @@ from contfish.records import PointKind, PointRecord
 from contfish.singular.rewriting import shown
 from contfish.singular.spectrum import SingularFlow, stable_half
 from contfish.space.discretization import Discretization
+from contfish.steady.base import STORED
 from contfish.steady.problem import ModelProblem, Settings, is_derived
 
 FRACTIONS = "shares"
@@ -22,7 +23,6 @@ FRACTION_PROFILES = "share_profiles"
 
 _FAINT = 1e-11
 _FAINT_ON_MESH = 1e-8  # Galerkin's projections do not commute, and at a fainter ε that would outweigh Kelley's term
-_STORED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,19 +79,13 @@ class SingularProblem(ModelProblem):
         fractions = self.fractions(node.u)
         arrays = {
             "solution": full.arrays["solution"][:, self._own],
-            "eigenvalues": _finite(indicators, slice(min(surplus, count), count + _STORED)),
+            "eigenvalues": _finite(indicators, slice(min(surplus, count), count + STORED)),
             FRACTIONS: fractions.mean(axis=0),
             **({FRACTION_PROFILES: fractions} if self.space.spec.domain else {}),
         }
         measures = {**full.measures, **event.measures, **defect}
-        record = PointRecord(
-            event.kind,
-            shown(full.parameters),
-            shown(full.values),
-            measures,
-            shown(full.profiles),
-            {**full.arrays, **arrays},
-        )
+        parameters, values, profiles = shown(full.parameters), shown(full.values), shown(full.profiles)
+        record = PointRecord(event.kind, parameters, values, measures, profiles, {**full.arrays, **arrays})
         if full in self._estimates:
             self._estimates[record] = self._estimates[full]
         return record
@@ -137,9 +131,8 @@ def _with_fractions(point: MonitoredNode) -> MonitoredNode:
 
 
 def _with_zeros(indicators: EventTests, tests: tuple[int, ...]) -> EventTests:
-    return replace(
-        indicators, spectrum=np.where(np.isin(np.arange(len(indicators.spectrum)), tests), 0, indicators.spectrum)
-    )
+    chosen = np.isin(np.arange(len(indicators.spectrum)), tests)
+    return replace(indicators, spectrum=np.where(chosen, 0, indicators.spectrum))
 
 
 def _finite(indicators: EventTests, wanted: slice) -> np.ndarray:

@@ -13,7 +13,7 @@ from contfish.continuation.system import Event, EventTests, MonitoredNode, Node,
 from contfish.linear.eigenvalues import Tracker, eigenvectors
 from contfish.linear.eigenvalues.dense import SLOW, SLOW_ON_MESH
 from contfish.linear.eigenvalues.tracker import SMALL
-from contfish.linear.matrices import Dense, Matrix, Solvable, Sparse, fastest_rate
+from contfish.linear.matrices import Dense, Matrix, Solvable, Sparse, fastest_rate, weighted
 from contfish.linear.vectors import max_norm
 from contfish.records import End, PointKind, PointRecord
 from contfish.steady.conserved.holding import SURPLUS, Holding, Totals, leading_but_totals, mean_weights
@@ -23,7 +23,7 @@ from contfish.steady.neutral import NEUTRAL, Neutral, Pinned
 _EPSILON = float(np.finfo(float).eps)
 _FEW = 12  # unknowns, up to which a system is a small ODE
 _KEPT = 4  # operators: those at a point and on both sides of it, and one more
-_STORED = 12  # eigenvalues that are kept with a point, beyond those that are not stable
+STORED = 12  # eigenvalues that are kept with a point, beyond those that are not stable
 
 
 class SteadyProblem(ABC):
@@ -64,7 +64,7 @@ class SteadyProblem(ABC):
 
     @abstractmethod
     def values(self, u: np.ndarray, p: float) -> dict[str, float]:
-        """All that is reported of a point and varies smoothly with it."""
+        """The reported values of a point that vary smoothly with it."""
 
     @abstractmethod
     def record(self, node: Node, indicators: EventTests, event: Event) -> PointRecord: ...
@@ -118,18 +118,9 @@ class SteadyProblem(ABC):
         scale = np.where(sizes > 0, sizes, np.inf)
         pinned = Pinned(self.at(node.p).jacobian(node.u), mass, count)
         drive = max_norm(pinned.drive(node.sensitivity * node.tangent[-1]) / scale)
-        along = max_norm(pinned.drive(node.tangent[:-1] if mass is None else mass @ node.tangent[:-1]) / scale)
+        along = max_norm(pinned.drive(weighted(mass, node.tangent[:-1])) / scale)
         at_rest = sizes.any() and along < 0.1 and drive < 1e-3 * slowest + (1e-8 if self.neutral else 1e-11) * following
         return neutral if at_rest else None
-
-    def reaches(self, p: float) -> bool:
-        return True
-
-    def afresh(self, p: float) -> Self:
-        return self
-
-    def room(self, p: float) -> float:
-        return np.inf
 
     def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         crossing = indicators.spectrum[list(vanishing)]
@@ -181,7 +172,7 @@ class SteadyProblem(ABC):
         if event.kind == PointKind.HOPF and measures["multiplicity"] == 1:
             known = node.jacobian if isinstance(node.jacobian, Sparse) else None
             measures["lyapunov"] = first_lyapunov(self.at(node.p), node.u, self.fields, measures["frequency"], known)
-        return len(positive), measures, indicators.spectrum[: len(positive) + _STORED].astype(complex)
+        return len(positive), measures, indicators.spectrum[: len(positive) + STORED].astype(complex)
 
     def kept_arrays(self) -> dict[str, np.ndarray]:
         """What a point keeps of its totals and its neutral modes, so that it can be solved again."""
@@ -189,11 +180,11 @@ class SteadyProblem(ABC):
         return totals | ({NEUTRAL: np.array(self.neutral.unstable, float)} if self.neutral else {})
 
     def neutral_of(self, record: PointRecord) -> Neutral | None:
-        """That of a stored point. At a branch point, the other branches may leave along the very mode."""
+        """The pinned modes of a stored point. A branch point has none, since other branches may leave along them."""
         return None if record.kind == PointKind.BRANCH else Neutral.of_array(record.arrays.get(NEUTRAL))
 
     def totals_through(self, record: PointRecord, x: np.ndarray) -> Totals | None:
-        """Those of the point x, as it was stored."""
+        """The conserved totals of the point x, as it was stored."""
         if not self.totals:
             return None
         if SURPLUS in record.arrays:
@@ -218,7 +209,7 @@ def rounding(spectrum: np.ndarray, jacobian: Matrix, mass: Matrix | None) -> np.
     if not (len(sizes) and _is_stiff(sizes, largest, jacobian.size, mass)):
         return 1e-11 * sizes + 4 * _EPSILON * largest
     noise = np.full(len(spectrum), 4 * _EPSILON * largest)
-    for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:_STORED]:
+    for i in np.flatnonzero(np.abs(spectrum.real) < 100 * noise)[:STORED]:
         noise[i] = np.fmin(noise[i], 16 * _EPSILON * _terms_of(spectrum[i], jacobian, mass))
     return 1e-11 * sizes + noise
 
@@ -231,7 +222,7 @@ def _terms_of(value: complex, jacobian: Matrix, mass: Matrix | None) -> float:
     """
     _, right, left = (each[..., 0] for each in eigenvectors(jacobian, mass, value))
     terms = np.abs(left) @ abs(jacobian.array if isinstance(jacobian, Dense) else jacobian.sparse()) @ np.abs(right)
-    return float(terms / abs(np.vdot(left, right if mass is None else mass @ right)))
+    return float(terms / abs(np.vdot(left, weighted(mass, right))))
 
 
 def _is_stiff(rates: np.ndarray, largest: float, size: int, mass: Matrix | None) -> bool:

@@ -15,6 +15,7 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
+from contfish.linear.matrices import weighted
 from contfish.records import PointKind, PointRecord
 from contfish.records.discounting import restated_point
 from contfish.steady.base import SteadyProblem
@@ -74,12 +75,12 @@ class SteadyTangents:
         self.jacobian = problem.jacobian(u, 0.0)
 
     def tangent(self, name: str) -> Direction | None:
-        """None if the point does not persist as this parameter changes."""
+        """How the point moves with the named parameter; None if it does not persist."""
         return Direction(-self.jacobian.solve(self.sensitivity(name)), {name: 1.0})
 
     @np.errstate(all="ignore")
     def derivatives(self, name: str) -> dict[str, float]:
-        """Of each value. It raises Rejected where the model has none."""
+        """The derivative of each value in the named parameter. It raises Rejected where the model has none."""
         tangent = self.tangent(name)
         if tangent is None or not np.isfinite(tangent.u).all():
             raise Rejected
@@ -164,11 +165,11 @@ class HopfTangents(EventTangents):
 
     def test(self, problem: SteadyProblem, u: np.ndarray) -> Any:
         mass, v, w = problem.at(0.0).mass, self._right, self._left
-        return np.vdot(w, problem.jacobian(u, 0.0) @ v) / np.vdot(w, v if mass is None else mass @ v)
+        return np.vdot(w, problem.jacobian(u, 0.0) @ v) / np.vdot(w, weighted(mass, v))
 
 
 class FoldTangents(EventTangents):
-    """With the null vectors v and w of J, the test is wᵀJv (Govaerts 2000), and J is bordered by F_p and v."""
+    """The linearization at a fold. With null vectors v and w the test is wᵀJv (Govaerts 2000); F_p and v border J."""
 
     def __init__(self, problem: SteadyProblem, u: np.ndarray, own: str, sizes: np.ndarray | None = None) -> None:
         super().__init__(problem, u, own, sizes)
@@ -234,7 +235,7 @@ class BranchPointTangents(FoldTangents):
 
 
 def _values(problem: SteadyProblem, u: np.ndarray) -> Mapping[str, float]:
-    """As they are reported."""
+    """The values of a steady state, as they are reported."""
     return restated_point(PointRecord(PointKind.REGULAR, {}, problem.values(u, 0.0))).values
 
 
@@ -243,7 +244,7 @@ def _residual(problem: SteadyProblem, u: np.ndarray) -> np.ndarray:
 
 
 def held(problem: SteadyProblem, changed: Mapping[str, float]) -> SteadyProblem:
-    """The same problem with its parameters fixed at other values. It ignores its p."""
+    """A copy of the problem with its parameters fixed at other values. It ignores its p."""
     changed = {**problem.changed(0.0), **changed}
     other = problem.with_dynamics(lru_cache(maxsize=1)(lambda p: problem.operator(changed)))
     other.changed = lambda p: changed  # type: ignore[method-assign]

@@ -11,6 +11,7 @@ import numpy as np
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
+from contfish.continuation.scales import scale_of as scale_of
 from contfish.steady.base import SteadyProblem
 
 LARGEST = 400
@@ -63,12 +64,6 @@ class _LeastSquares:
         return Pseudoinverse(self.problem.jacobian(u, p).dense(), self.scale)
 
 
-def scale_of(u: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """The size of each unknown's field. One that is 0 takes that of the greatest."""
-    sizes = field_sizes(u, fields)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-
 def _system(problem: SteadyProblem, u: np.ndarray) -> _LeastSquares:
     return _LeastSquares(problem, scale_of(u, problem.fields))
 
@@ -95,7 +90,7 @@ def nearest_solution(problem: SteadyProblem, guess: np.ndarray, p: float, waypoi
 
 
 def dimension(problem: SteadyProblem, u: np.ndarray, p: float) -> int:
-    """That of the continuum through u: how many null directions have solutions along them. A fold has none."""
+    """The dimension of the continuum through u: how many null directions have solutions along them. A fold has none."""
     if len(u) > LARGEST:
         return 0
     system = _system(problem, u)
@@ -124,7 +119,7 @@ def connected(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) ->
 
 
 def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
-    """For a continuum that spans decades: each step scales the fields that keep their sign."""
+    """Walk from a to b in steps that scale the fields which keep their sign, as a continuum over decades needs."""
     u = a
     for _ in range(200):  # sixty decades
         scaled = u * b > 0
@@ -144,7 +139,7 @@ def _joined_by_factors(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: 
 
 
 def _joined_evenly(problem: SteadyProblem, a: np.ndarray, b: np.ndarray, p: float) -> bool:
-    """Each step goes a fifth of a field's size towards b, and back on to the solutions."""
+    """Walk from a to b in steps of a fifth of a field's size, each brought back on to the solutions."""
     scale = scale_of(np.maximum(np.abs(a), np.abs(b)), problem.fields)
     u: np.ndarray | None = a
     for _ in range(40):

@@ -8,7 +8,6 @@ With A q = iωMq, ψ*A = iωψ*M, ψ*Mq = 1 and q*Mq = 1, and B and C the second
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +15,7 @@ import scipy.sparse as sp
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Operator
 from contfish.linear.eigenvalues import eigenvectors
-from contfish.linear.matrices import Matrix, as_matrix
+from contfish.linear.matrices import Matrix, shifted, weighted
 
 FIRST_STEP = 0.03
 """Of the differences, relative to the size of each state."""
@@ -26,16 +25,15 @@ _ORDERS = 3
 _FULL = 100  # up to this size, full arrays are faster than sparse ones
 
 
-@dataclass(frozen=True)
 class Oscillation:
-    """The critical mode q of a Hopf point, and the adjoint ψ*."""
+    """The critical mode q of a Hopf point and the adjoint ψ*, scaled as in the formula from a right and a left one."""
 
-    operator: Operator
-    u: np.ndarray
-    jacobian: Matrix
-    frequency: float
-    q: np.ndarray
-    adjoint: np.ndarray
+    def __init__(
+        self, operator: Operator, u: np.ndarray, jacobian: Matrix, frequency: float, right: np.ndarray, left: np.ndarray
+    ) -> None:
+        self.operator, self.u, self.jacobian, self.frequency = operator, u, jacobian, frequency
+        self.q = right / np.sqrt(np.vdot(right, weighted(operator.mass, right)).real)
+        self.adjoint = left / (left @ weighted(operator.mass, self.q))
 
     @np.errstate(all="ignore")
     def lyapunov(self, step: float) -> tuple[float, float]:
@@ -61,11 +59,11 @@ class Oscillation:
     def _terms(self, first: float) -> Iterator[np.ndarray]:
         """The cubic term, and those of the mean and of the second harmonic, for ever shorter steps."""
         jacobian, q = self.jacobian, self.q
-        resonance = as_matrix(2j * self.frequency * _mass(self.operator, len(q)) - _entries(jacobian))
+        resonance = shifted(jacobian, self.operator.mass, 2j * self.frequency)
         for step in first / 2.0 ** np.arange(_HALVINGS):
             moved = self.moved(step)
             mean = jacobian.solve((_slope(moved, q.conj(), 1j) / step).real)
-            harmonic = resonance.solve(_slope(moved, q, 1j) / step)
+            harmonic = -resonance.solve(_slope(moved, q, 1j) / step)
             cubic = sum(each @ q - jacobian @ q for each in moved) / step**2
             quadratic = -2 * _slope(moved, mean, 1j) / step, _slope(moved, harmonic, -1j) / step
             yield np.array([cubic, *quadratic]) @ self.adjoint / (2 * self.frequency)
@@ -76,13 +74,12 @@ def first_lyapunov(
     operator: Operator, u: np.ndarray, fields: np.ndarray, frequency: float, jacobian: Matrix | None = None
 ) -> float:
     """The coefficient at the Hopf point u: negative if it is supercritical. A known `jacobian` lends its factors."""
-    jacobian, mass = jacobian or operator.jacobian(u), _mass(operator, len(u))
+    jacobian = jacobian or operator.jacobian(u)
     _, right, left = eigenvectors(jacobian, operator.mass, 1j * frequency)
-    q = right[:, 0] / np.sqrt(np.vdot(right[:, 0], mass @ right[:, 0]).real)
-    mode = Oscillation(operator, u, jacobian, frequency, q, left[:, 0].conj() / np.vdot(left[:, 0], mass @ q))
+    mode = Oscillation(operator, u, jacobian, frequency, right[:, 0], left[:, 0].conj())
 
     # A state that is 0 says nothing of its scale, so the step is set by how much it changes the Jacobian.
-    sizes = field_sizes(u, fields)
+    q, sizes = mode.q, field_sizes(u, fields)
     longest = FIRST_STEP / np.abs(q[sizes > 0] / sizes[sizes > 0]).max(initial=1e-30)
     step = min(longest, FIRST_STEP)
     for _ in range(16):
@@ -92,12 +89,6 @@ def first_lyapunov(
             break
         step = min(10 * step, longest) if change <= 1e-3 else step / 10
     return mode.lyapunov(step)[0]
-
-
-def _mass(operator: Operator, size: int) -> np.ndarray | sp.csr_array:
-    if operator.mass is not None:
-        return _entries(operator.mass)
-    return np.eye(size) if size <= _FULL else sp.eye_array(size, format="csr")
 
 
 def _entries(matrix: Matrix) -> np.ndarray | sp.csr_array:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.continuation.system import EventTests
-from contfish.linear.matrices import Dense, Matrix
+from contfish.linear.matrices import Dense, Matrix, weighted
 
 NEUTRAL = "neutral"
 """The array of a point that holds the `unstable` of its neutral modes."""
@@ -59,8 +59,8 @@ class Pinned:
     @np.errstate(all="ignore")
     def solve(self, b: np.ndarray) -> np.ndarray:
         right, left = self._modes
-        x = self.free.solve(b - self._weighted(right) @ (left @ b))
-        return x - right @ (left @ self._weighted(x))
+        x = self.free.solve(b - weighted(self._mass, right) @ (left @ b))
+        return x - right @ (left @ weighted(self._mass, x))
 
     def drive(self, load: np.ndarray) -> np.ndarray:
         """The rate at which a load moves the unknowns along those modes."""
@@ -83,10 +83,7 @@ class Pinned:
         for transposed in (False, True):
             basis = np.random.default_rng(0).standard_normal((self.size, self._count))
             for _ in range(4):
-                basis = np.linalg.qr(factors.solve(self._weighted(basis), transposed))[0]
+                basis = np.linalg.qr(factors.solve(weighted(self._mass, basis), transposed))[0]
             bases.append(basis)
         right, left = bases
-        return right, Dense(left.T @ self._weighted(right)).solve(left.T)
-
-    def _weighted(self, x: np.ndarray) -> np.ndarray:
-        return x if self._mass is None else self._mass @ x
+        return right, Dense(left.T @ weighted(self._mass, right)).solve(left.T)

@@ -11,8 +11,8 @@ from contfish.steady.problem import ModelProblem
 
 
 def beyond_bounds(problem: ModelProblem, solutions: Sequence[np.ndarray], saddles: bool) -> Iterator[str]:
-    """For each bound that alone excludes one of these solutions, or of their `saddles`, the nearest one."""
-    galerkin, names = problem.galerkin(0.0), problem.space.spec.unknowns
+    """Tell of each bound that alone excludes one of these solutions, or of their `saddles`, with the nearest one."""
+    galerkin, names, controlled = problem.galerkin(0.0), problem.space.spec.unknowns, problem.space.spec.objective
     bounds, nearest = np.array(galerkin.bounds), dict[tuple[int, int], tuple[float, float]]()
     for u in solutions:
         nodal = galerkin.nodal(u[None])[0]
@@ -27,9 +27,7 @@ def beyond_bounds(problem: ModelProblem, solutions: Sequence[np.ndarray], saddle
     for (side, field), (_, value) in sorted(nearest.items()):
         name, (where, bound) = names[field], (("below", "min"), ("above", "max"))[side]
         level = f"in which {name} reaches" if problem.space.spec.domain else f"with {name} ="
-        advice = f" To make it one, {constraint_to_add(name, side, bounds[side, field])}." * bool(
-            problem.space.spec.objective
-        )
+        advice = f" To make it one, {constraint_to_add(name, side, bounds[side, field])}." if controlled else ""
         yield (
             f"a steady state {level} {value:.6g} lies {where} {name}'s {bound} of "
             f"{bounds[side, field]:.6g}, where the model is not valid. A state's {bound} is no constraint."
@@ -43,7 +41,7 @@ def constraint_to_add(state: str, side: int, level: float) -> str:
 
 
 def thin_layer(problem: ModelProblem, record: PointRecord) -> str | None:
-    """For a state that misses its tolerance by far: the place, if an element there can be halved no more."""
+    """Tell where a state that misses its tolerance by far has an element that can be halved no more, if it has."""
     mesh = problem.space.mesh
     if problem.space.spec.region or mesh.widths.min() > resolution.NARROWEST:
         return None

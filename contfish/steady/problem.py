@@ -60,7 +60,6 @@ class ModelProblem(SteadyProblem):
         self.space, self.settings, self.fields = space, settings, space.fields
         self._estimates: WeakKeyDictionary[PointRecord, Estimate] = WeakKeyDictionary()
         self._hidden: WeakKeyDictionary[Node, np.ndarray] = WeakKeyDictionary()
-        self._bounds: tuple[object, object, np.ndarray, np.ndarray] | None = None  # of each unknown, and whence
         self.imperfection: np.ndarray | None = None
         """A load that is taken off F, near a branch point that this mesh would unfold."""
         self._examined = np.inf  # the slowest rate at which such a point was last looked for
@@ -90,17 +89,14 @@ class ModelProblem(SteadyProblem):
         return self.on(first_space(spec) if self.space.condensed else first_space(spec).entire)
 
     def room(self, p: float) -> float:
-        return (
-            self.space.moving_mesh.narrowest(resolve(self.space.spec, self.changed(p)))
-            if self.space.moving_mesh
-            else np.inf
-        )
+        moving_mesh = self.space.moving_mesh
+        return moving_mesh.narrowest(resolve(self.space.spec, self.changed(p))) if moving_mesh else np.inf
 
     def galerkin(self, p: float) -> Galerkin:
         return cast(Galerkin, self.at(p))
 
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
-        """For a control problem, an eigenvalue that is not stable counts, even if it is not unstable."""
+        """The real parts of the leading eigenvalues. For a control problem, one that is merely not stable counts."""
         spec, galerkin = self.space.spec, self.galerkin(float(x[-1]))
         if not self.settings.stability:
             return EventTests()
@@ -118,13 +114,10 @@ class ModelProblem(SteadyProblem):
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         galerkin = self.galerkin(float(x[-1]))
-        if self._bounds is None or self._bounds[0] is not galerkin.bounds or self._bounds[1] is not galerkin.frame:
-            low, high = (bound[self.space.fields] for bound in galerkin.bounds)
-            inlets = galerkin.frame.inlets
+        u, (low, high) = x[:-1], (bound[self.space.fields] for bound in galerkin.bounds)
+        if len(inlets := galerkin.frame.inlets):
             inlets = np.isin(self.space.elimination.kept, inlets) if self.space.condensed else inlets
             low[inlets], high[inlets] = -np.inf, np.inf
-            self._bounds = galerkin.bounds, galerkin.frame, low, high
-        u, (*_, low, high) = x[:-1], self._bounds
         margins = np.minimum(u - low, high - u) / scale[:-1]
         return float(margins[margins.argmin()])
 
@@ -166,24 +159,15 @@ class ModelProblem(SteadyProblem):
             self._hidden.update(zip(nodes, resolution.hides_modes(joint, u), strict=True))
         values, profiles = quantities.values(), quantities.profiles()
         rows = np.array([*values.values()], float).T.tolist()
+        kept = self.kept_arrays() | ({} if self.imperfection is None else {_IMPERFECTION: self.imperfection})
         for i, (point, galerkin) in enumerate(zip(points, galerkins, strict=True)):
             measures, eigenvalues = self._measures(point, galerkin, quantities, i)
             if estimates:
                 measures["error"] = max(estimates[i].error, self.totals.error if self.totals else 0.0)
-            record = PointRecord(
-                point.event.kind,
-                galerkin.parameters,
-                dict(zip(values, rows[i], strict=True)),
-                measures,
-                {name: np.array(each[i] if each.ndim > 1 else each).reshape(-1) for name, each in profiles.items()},
-                {
-                    "solution": quantities.nodal[i].copy(),
-                    "eigenvalues": eigenvalues,
-                    **galerkin.frame.arrays,
-                    **self.kept_arrays(),
-                    **({} if self.imperfection is None else {_IMPERFECTION: self.imperfection}),
-                },
-            )
+            own = {name: np.array(each[i] if each.ndim > 1 else each).reshape(-1) for name, each in profiles.items()}
+            arrays = {"solution": quantities.nodal[i].copy(), "eigenvalues": eigenvalues, **galerkin.frame.arrays}
+            reported = dict(zip(values, rows[i], strict=True))
+            record = PointRecord(point.event.kind, galerkin.parameters, reported, measures, own, arrays | kept)
             if estimates:
                 self._estimates[record] = estimates[i]
             yield record
@@ -267,7 +251,7 @@ class ModelProblem(SteadyProblem):
         return np.append(self.space.restricted(nodal)[0], p)
 
     def _mesh_at(self, p: float) -> AnyMesh:
-        """With its vertices where they lie at p, if it reaches there."""
+        """The mesh with its vertices where they lie at p, if it reaches there."""
         moving_mesh, galerkin = self.space.moving_mesh, self.galerkin(p)
         moved = moving_mesh and moving_mesh.reaches(galerkin.parameters)
         return resolution.stored_mesh(galerkin.frame.arrays) if moved else self.space.mesh

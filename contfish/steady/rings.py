@@ -47,22 +47,18 @@ def pinned_solution(galerkin: Galerkin, guess: np.ndarray) -> np.ndarray | None:
 
 
 def same_but_turned(a: tuple[AnyMesh, np.ndarray], b: tuple[AnyMesh, np.ndarray]) -> bool:
-    """For two patterns, each a mesh and its nodal values: whether some turn makes them agree to 1%."""
+    """Whether some turn makes two patterns, each a mesh and its nodal values, agree to 1%."""
     joined, dimension = (a[0].joined, a[0].dimension) if isinstance(a[0], Grid) else ((0,), 1)
-    counts = [
-        (4096 if dimension == 1 else 4 * 4 ** (4 - len(joined))) if axis in joined else 6 for axis in range(dimension)
-    ]
+    turns = 4096 if dimension == 1 else 4 * 4 ** (4 - len(joined))
+    counts = [turns if axis in joined else 6 for axis in range(dimension)]
     places = tensor([(np.arange(count) + 0.5) / count for count in counts]).squeeze()
     first, second = (mesh.sample(nodal[None], places)[0] for mesh, nodal in (a, b))
     sizes = np.maximum(np.ptp(first, axis=0), _FLAT * np.abs(first).max(axis=0)) + 1e-13 * np.abs(first).max()
     first, second = (((values - first.mean(axis=0)) / sizes).reshape(*counts, -1) for values in (first, second))
     others = tuple(set(range(dimension + 1)) - set(joined))
-    products = np.fft.ifftn(
-        (np.fft.fftn(first, axes=joined) * np.fft.fftn(second, axes=joined).conj()).sum(axis=others)
-    )
-    return bool(
-        (first**2 + second**2).sum() - 2 * products.real.max() < (1e-4 if dimension == 1 else 2e-3) * (first**2).sum()
-    )
+    spectrum = (np.fft.fftn(first, axes=joined) * np.fft.fftn(second, axes=joined).conj()).sum(axis=others)
+    misfit = (first**2 + second**2).sum() - 2 * np.fft.ifftn(spectrum).real.max()  # at the best turn
+    return bool(misfit < (1e-4 if dimension == 1 else 2e-3) * (first**2).sum())
 
 
 def _turned(mesh: AnyMesh, nodal: np.ndarray, axis: int, fraction: float) -> np.ndarray:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from contfish.continuation.parameter import Range, sensitivity
-from contfish.continuation.scales import field_sizes
+from contfish.continuation.scales import field_sizes, scale_of
 from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
-from contfish.linear.matrices import Solve, diagonal
+from contfish.linear.matrices import Solve, diagonal, weighted
 from contfish.linear.vectors import max_norm
 from contfish.steady.base import SteadyProblem
 
@@ -35,11 +35,9 @@ class Saddle:
 class Surface:
     def __init__(self, problem: SteadyProblem, x: np.ndarray, mode: np.ndarray, limits: Range) -> None:
         self._problem, self._limits, self._x = problem, limits, x
-        sizes = field_sizes(x[:-1], problem.fields)
-        self._scale = np.append(np.where(sizes > 0, sizes, sizes.max() or 1.0), limits.typical(float(x[-1])))
+        self._scale = np.append(scale_of(x[:-1], problem.fields), limits.typical(float(x[-1])))
         self._mode = mode / max_norm(mode / self._scale[:-1])
-        mass = problem.at(float(x[-1])).mass
-        self.load = self._mode if mass is None else mass @ self._mode
+        self.load = weighted(problem.at(float(x[-1])).mass, self._mode)
         weights = self.load / self._scale[:-1] ** 2
         self._amplitude = np.append(weights / (weights @ self._mode), 0.0)
 
@@ -49,7 +47,7 @@ class Surface:
 
     @np.errstate(all="ignore")
     def saddle(self) -> Saddle | None:
-        """By Newton's method on the gradient of s. None if the given point lies at a fold, or on a perfect branch."""
+        """The saddle, by Newton's method on the gradient of s. None at a fold, or on a perfect branch."""
         try:
             return self._newton() if self._is_level() else None
         except (Rejected, np.linalg.LinAlgError):
@@ -95,6 +93,6 @@ class Surface:
         return self._problem.residual(x[:-1], float(x[-1]))
 
     def _solver(self, x: np.ndarray) -> Solve:
-        """For the changes of u and s, at a given change of the amplitude."""
+        """The solver for the changes of u and s, at a given change of the amplitude."""
         jacobian = self._problem.jacobian(x[:-1], float(x[-1]))
         return bordered(jacobian, -self.load, self._amplitude, np.append(self._scale[:-1], 1.0))

@@ -16,13 +16,13 @@ _RAMP = 1e-2  # of the interval: a narrower passage between a linear control's b
 
 
 def zoned_controls(spec: Specification) -> list[str]:
-    """Those that act all over an interval, and have a bound."""
+    """The controls that act all over an interval, and have a bound."""
     controls = spec.controls.items() if spec.dimension == 1 else ()
     return [name for name, control in controls if control.sites == (DOMAIN,) and (control.min or control.max)]
 
 
 class RegimeChanges(NamedTuple):
-    """For each change along an interval: where one regime ends and where the next begins, in reference places.
+    """The changes of a control's regime along an interval: where one ends and the next begins, in reference places.
 
     They differ where a whole ramp lies between two places of the scan. Regimes are −1 on the min, 1 on the max, else 0.
     """

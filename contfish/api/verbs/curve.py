@@ -8,13 +8,7 @@ from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.sources import Source
 from contfish.api.inputs.variants import Rules
-from contfish.api.problems.curves import (
-    CONNECTIONS,
-    check_kind,
-    default_tolerance,
-    follower_for,
-    plane_of,
-)
+from contfish.api.problems.curves import CONNECTIONS, check_kind, default_tolerance, follower_for, plane_of
 from contfish.api.problems.steady import steps_for
 from contfish.api.recording import File, Progress, recording
 from contfish.api.results.branches import Branch, Diagram

@@ -148,7 +148,7 @@ class Stepper:
         return kept, None
 
     def _stop_between(self, detector: Detector, a: MonitoredNode, b: MonitoredNode, stop: Stop) -> Node:
-        """Where the stop condition comes true. Most read only values, and then no other part of a record is made."""
+        """The node at which the stop condition comes true. If it reads only values, no whole record is made."""
         arc, problem, beyond = Arc(detector.curve, a.node, b.node), detector.problem, self.record(detector, b)
         if not arc.length:  # an event lies on the step's own end
             return b.node

@@ -14,7 +14,7 @@ _NOISE = 1e-11  # of a function's change over an arc: the corrector's error hide
 
 
 class Arc:
-    """Its points are named by their position along the chord, from 0 at `a` to 1 at `b`."""
+    """A piece of a curve, with its cubic Hermite interpolant. Positions run along the chord, from 0 at `a` to 1."""
 
     def __init__(self, curve: Curve, a: Node, b: Node) -> None:
         self.curve, self.a, self.b = curve, a, b

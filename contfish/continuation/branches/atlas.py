@@ -14,7 +14,6 @@ from contfish.continuation.system import Branching, Place, Rejected
 from contfish.records import BranchRecord, End, PointKind, PointRecord
 
 _BESIDE = 0.02  # of the way to a point: a walk that misses it by less runs along a nearly tangent branch
-_KEPT = 5000  # unknowns, of all the restored points together
 
 
 class Atlas:
@@ -22,7 +21,6 @@ class Atlas:
 
     def __init__(self, problem: Branching, parameter: str, limits: Range) -> None:
         self._problem, self._parameter, self._limits = problem, parameter, limits
-        self._restored: dict[PointRecord, tuple[Branching, np.ndarray]] = {}
         self.branches: list[BranchRecord] = []
         self.loose_ends: list[Place] = []
         """Where a branch was left unfinished, facing back along it. Another trace may arrive there."""
@@ -40,8 +38,8 @@ class Atlas:
         `sizes` are the scales of the fields at the place; 0 where they are not known.
         """
         for points, i in self._segments(float(place.x[-1]), blur):
-            problem, a = self._restore(points[i])
-            b = problem.adopt(*self._restore(points[i + 1]))
+            problem, a = self._problem.restore(points[i])
+            b = problem.adopt(*self._problem.restore(points[i + 1]))
             x = problem.adopt(cast(Branching, place.problem), place.x)
             scale = np.maximum(sizes[problem.fields], field_sizes(np.maximum(abs(a), abs(b))[:-1], problem.fields))
             curve = Curve(problem, self._limits, np.where(scale > 0, scale, 1.0))
@@ -58,14 +56,6 @@ class Atlas:
                     break
         return False
 
-    def _restore(self, point: PointRecord) -> tuple[Branching, np.ndarray]:
-        """The states of one search all meet the same few points, whose meshes are dear to set up again."""
-        if point not in self._restored:
-            if sum(len(x) for _, x in self._restored.values()) > _KEPT:
-                self._restored.clear()
-            self._restored[point] = self._problem.restore(point)
-        return self._restored[point]
-
     def _segments(self, p: float, blur: float) -> Iterator[tuple[Sequence[PointRecord], int]]:
         """Folds are points, so the parameter runs one way between two points."""
         slack = (1e-6 + blur) * self._limits.width
@@ -75,8 +65,8 @@ class Atlas:
             yield from ((branch.points, int(i)) for i in np.flatnonzero((low - slack <= p) & (p <= high + slack)))
 
     def _miss(self, place: Place, target: PointRecord, sizes: np.ndarray) -> float:
-        """By how much a walk from the place misses the target, on the target's own mesh. 0 if the two agree."""
-        problem, goal = self._restore(target)
+        """The distance by which a walk from the place misses the target, on the target's mesh. 0 if the two agree."""
+        problem, goal = self._problem.restore(target)
         curve, place = Curve(problem, self._limits, sizes[problem.fields]), place.on(problem)
         with suppress(Rejected):
             # On an end of the range, a correction across the branch might have to pass beyond that end.

@@ -126,9 +126,8 @@ def places_to_search(limits: Range) -> list[float]:
     low, high = limits.low, limits.high
     values = [low + fraction * limits.width for fraction in _PLACES]
     if low * high > 0 and not 1 / 30 < high / low < 30:
-        values[-2:] = [
-            low * (high / low) ** fraction for fraction in ((0.03, 0.3, 0.55) if low > 0 else (0.97, 0.7, 0.45))
-        ]
+        fractions = (0.03, 0.3, 0.55) if low > 0 else (0.97, 0.7, 0.45)
+        values[-2:] = [low * (high / low) ** fraction for fraction in fractions]
     return values
 
 

@@ -30,7 +30,7 @@ class Detector:
         self.problem, self.curve = problem, curve
 
     def on(self, problem: Problem) -> "Detector":
-        """That of another discretization, in the same metric."""
+        """The Detector of another discretization, in the same metric."""
         return Detector(problem, self.curve.on(problem))
 
     def record(self, point: MonitoredNode) -> PointRecord:
@@ -42,11 +42,8 @@ class Detector:
     def monitor(self, node: Node, indicators: EventTests | None = None) -> MonitoredNode:
         """The node with its test functions, which are computed unless they are given."""
         indicators = indicators or self.problem.indicators(node.x, node.jacobian)
-        if (
-            abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1]
-            and len(indicators.tests)
-            and len(indicators.spectrum)
-        ):
+        vertical = abs(node.tangent[-1]) < _VERTICAL * self.curve.scale[-1]
+        if vertical and len(indicators.tests) and len(indicators.spectrum):
             # All along a vertical branch one eigenvalue is 0, and the sign of its error must make no events.
             level = np.maximum(np.abs(indicators.threshold), 1e-7 * np.sort(np.abs(indicators.tests))[:3].max())
             indicators = replace(indicators, threshold=np.copysign(level, indicators.threshold))
@@ -106,7 +103,7 @@ class Detector:
 
     def speed(self, a: MonitoredNode, b: MonitoredNode) -> float:
         """How fast the eigenvalues on both sides of the axis move from a to b. 0 if they all lie on one side."""
-        if not (gap := max(_gap(a.indicators), _gap(b.indicators))):
+        if not (gap := max(a.indicators.gap, b.indicators.gap)):
             return 0.0
         count = min(len(a.indicators.tests), len(b.indicators.tests))
         first, last = a.indicators.tests[:count], b.indicators.tests[:count]
@@ -119,7 +116,7 @@ class Detector:
         Together they would have to travel the gap about the axis at a, and that at b. Tests are sorted, and so hide
         part of each move: the `speed` that was seen before counts too.
         """
-        if not ((first := _gap(a.indicators)) and (last := _gap(b.indicators))):
+        if not ((first := a.indicators.gap) and (last := b.indicators.gap)):
             return False
         return _SWAP * max(speed, self.speed(a, b)) * self.curve.length(b.node.x - a.node.x) > first + last
 
@@ -140,12 +137,3 @@ class Detector:
         node = point.node
         further = self.curve.node(np.append(node.u + _CROSSING * node.tangent[:-1], node.p), node.tangent)
         return abs(further.tangent[-1]) < _FLAT * self.curve.scale[-1]
-
-
-def _gap(indicators: EventTests) -> float:
-    """From the greatest negative real part to the least positive one. 0 if one of them is lacking, or mere rounding."""
-    count, tests = len(indicators.positive), indicators.tests
-    if not 0 < count < len(tests) == len(indicators.spectrum):
-        return 0.0
-    gap = float(tests[count - 1] - tests[count])
-    return gap if gap > 100 * np.abs(indicators.threshold + 0 * tests)[count - 1 : count + 1].max() else 0.0

@@ -77,7 +77,7 @@ class Leg:
 
     @property
     def tip(self) -> Place:
-        """Where the step of the last point that was taken ends."""
+        """The place at which the step of the last point that was taken ends."""
         return self._reported
 
     def close_at(self, home: Place | None) -> None:
@@ -119,7 +119,7 @@ class Leg:
             return End.STALLED
 
     def _stretch(self) -> tuple[list[Advance], Iterable[PointRecord]]:
-        """Some steps, and the records of their points. A stretch ends early where the branch gets difficult."""
+        """Take a stretch of steps, and record their points together. It ends early where the branch gets difficult."""
         tip, problem, room = self._tip, self._tip.detector.problem, self._stop.distance
         # A limit on the stride needs each record before the next step, and so does a stop condition that is near.
         singly = self._plan.stride or self._retaken or room < 2 * tip.length
@@ -211,7 +211,7 @@ class Leg:
 
 
 def _beyond(detector: Detector, place: Place) -> Detector:
-    """That of the equations beyond a border. The metric is kept, unless they have other fields."""
+    """The Detector of the equations beyond a border. The metric is kept, unless they have other fields."""
     problem = place.problem
     if problem.fields.max() == detector.problem.fields.max():
         return detector.on(problem)

@@ -25,11 +25,8 @@ def events_between(
 ) -> list[MonitoredNode]:
     """The events from a to b, in order. Raises Rejected if a and b do not lie on one branch."""
     speed = detector.speed(before, a) if before else 0.0
-    if (
-        a.indicators.positive == b.indicators.positive
-        and not detector.turns(a, b)
-        and not detector.may_swap(a, b, speed)
-    ):
+    changed = a.indicators.positive != b.indicators.positive
+    if not (changed or detector.turns(a, b) or detector.may_swap(a, b, speed)):
         return []
     return _Locator(detector, a, b, max(speed, detector.speed(a, b))).events()
 
@@ -52,18 +49,15 @@ class _Locator:
         return events
 
     def _one_pitchfork(self, a: MonitoredNode, b: MonitoredNode) -> bool:
-        """Where a branch turns at a branch point a test touches 0, and the least error shows that as two events."""
+        """Whether two events are one pitchfork. A test touches 0 there, and the least error shows that twice."""
         touches = {a.event.kind, b.event.kind} in ({PointKind.BRANCH}, {PointKind.BRANCH, PointKind.FOLD})
         return touches and self.curve.length(b.node.x - a.node.x) < NARROW and not self._of_two_modes(a, b)
 
     def _of_two_modes(self, a: MonitoredNode, b: MonitoredNode) -> bool:
         """Whether two close events each have a test of their own, which halfway has half its value at the other."""
         x = (a.node.x + b.node.x) / 2
-        all_indicators = (
-            a.indicators,
-            b.indicators,
-            self.problem.indicators(x, self.problem.jacobian(x[:-1], float(x[-1]))),
-        )
+        halfway = self.problem.indicators(x, self.problem.jacobian(x[:-1], float(x[-1])))
+        all_indicators = a.indicators, b.indicators, halfway
         if min(len(indicators.tests) for indicators in all_indicators) < 2:
             return False
         first, last, middle = (np.sort(np.abs(indicators.tests))[:2] for indicators in all_indicators)
@@ -75,22 +69,19 @@ class _Locator:
         if not margin < position < 1 - margin or self._kind_of_turn(a.node, b.node) == PointKind.FOLD:
             return []
         with suppress(Rejected):
-            before, after = (
-                self.detector.monitor(arc.node_at(arc.guess(position + side))) for side in (-margin, margin)
-            )
+            nodes = (arc.node_at(arc.guess(position + side)) for side in (-margin, margin))
+            before, after = map(self.detector.monitor, nodes)
             if len(before.indicators.positive ^ after.indicators.positive) == 1:
                 pieces = pairwise([a, before, after, b])
                 found = [event for c, d in pieces for event in self._solve(Arc(self.curve, c.node, d.node), c, d)]
-                if sorted(each.event.kind for each in found) == [
-                    PointKind.BRANCH,
-                    PointKind.FOLD,
-                ] and self._of_two_modes(*found):
+                kinds = sorted(each.event.kind for each in found)
+                if kinds == [PointKind.BRANCH, PointKind.FOLD] and self._of_two_modes(*found):
                     return found
         return []
 
     @np.errstate(all="ignore")
     def _kind_of_turn(self, a: Node, b: Node) -> PointKind:
-        """The bordered Jacobian B keeps the sign of its determinant through a fold, and not through a pitchfork.
+        """Tell a fold from a pitchfork: the bordered Jacobian B keeps the sign of its determinant only through a fold.
 
         So B(b)⁻¹(B(a) − B(b)), which is small at a fold, has an eigenvalue below −1 there. Powers bring it out,
         in a plane, since at a multiple point a positive one may be the greater.
@@ -172,7 +163,7 @@ class _Locator:
                 yield MonitoredNode(point.node, point.indicators, event)
 
     def _root(self, arc: Arc, known: dict[float, EventTests], index: int) -> float | None:
-        """Where a test vanishes; None if it jumps instead. `known` holds the tests at both ends, and gains others."""
+        """The position at which a test vanishes; None if it jumps. `known` holds the ends' tests, and gains others."""
         first, last = known[0.0], known[1.0]
         # A test that rests at 0 on one side is followed to where it leaves the rounding error.
         levelled = _test(first, index) * _test(last, index) >= 0
@@ -191,7 +182,7 @@ class _Locator:
         return root if abs(test(root)) <= 1e-2 * change + 10 * rounding else None
 
     def _kink(self, arc: Arc) -> np.ndarray:
-        """Where the parameter turns while the tests jump. The cubic would round that corner off."""
+        """The point at which the parameter turns while the tests jump. The cubic would round that corner off."""
         node = cache(lambda position: self.curve.solved(arc.guess(position), arc.chord))
         return node(bracketed(lambda position: np.sign(node(position).tangent[-1]), 0, 1, 1e-10 / arc.length)).x
 
@@ -210,7 +201,7 @@ def _turning(arc: Arc) -> float:
 
 
 def _crossing(known: list[tuple[float, float]]) -> float:
-    """Where between 0 and 1 a test vanishes, from its values there and at one more place, if that is known.
+    """Estimate the zero of a test between 0 and 1, from its values there and at one more place, if that is known.
 
     Inverse quadratic interpolation if its result lies between them, else the secant.
     """

@@ -15,7 +15,7 @@ Stop = Callable[[PointRecord], float]
 
 @dataclass(frozen=True)
 class BranchPlan:
-    """Where a branch may go, and what is wanted on the way."""
+    """The range and the limits of a branch, and the points that are wanted on the way."""
 
     limits: Range
     at: tuple[float, ...] = ()

@@ -77,11 +77,11 @@ class Gap:
         return self.at(p + 0.15 * (far - p))
 
     def _root(self, function: Callable[[ResolvedPoint], float], end: ResolvedPoint) -> ResolvedPoint:
-        """Where a function changes sign, before `end`."""
+        """The point before `end` at which a function changes sign."""
         return self.at(bracketed(lambda p: function(self.at(p)), self._x[-1], end.p, 1e-10 * self._limits.width))
 
     def _events(self, first: MonitoredNode, end: ResolvedPoint) -> list[ResolvedPoint]:
-        """Where a test changes its sign before `end`, in no order."""
+        """The events before `end`, in no order."""
         found: list[ResolvedPoint] = []
         changed = sorted(first.indicators.positive ^ end.point.indicators.positive)
         while changed:

@@ -14,7 +14,7 @@ import scipy.linalg as la
 
 from contfish.continuation.curve import Curve
 from contfish.continuation.parameter import Range
-from contfish.continuation.scales import field_sizes
+from contfish.continuation.scales import field_sizes, scale_of
 from contfish.continuation.stepping import closest_approach
 from contfish.continuation.system import Branching, Node, Problem, Rejected
 from contfish.errors import ComputationError
@@ -32,12 +32,7 @@ class Junction:
     """A branch point, with the points beside it on a branch that is known."""
 
     def __init__(
-        self,
-        problem: Problem,
-        record: PointRecord,
-        beside: Sequence[PointRecord],
-        sizes: np.ndarray,
-        limits: Range,
+        self, problem: Problem, record: PointRecord, beside: Sequence[PointRecord], sizes: np.ndarray, limits: Range
     ) -> None:
         """`sizes` are those of the fields along the known branch; 0 for a field that is 0 there."""
         self.record = record
@@ -147,7 +142,7 @@ class Junction:
         return None
 
     def _approached(self, x: np.ndarray, normal: np.ndarray) -> np.ndarray:
-        """At a multiple point Newton's method wanders before it converges, and the corrector would give up."""
+        """Take full Newton steps from a guess. At a multiple point they wander, so the corrector would give up."""
         curve = self.curve
         slope = self.tangent if abs(self.tangent[-1]) > 0.1 * curve.scale[-1] else curve.along_parameter()
         for i in range(20 if len(self._modes) > 1 else 0):
@@ -196,8 +191,7 @@ def _kernel(problem: Problem, u: np.ndarray, p: float, count: int) -> np.ndarray
     """Columns that span that of ∂F/∂u. Where it can only be solved with, they are what swamps any solution."""
     if isinstance(problem, Branching):
         return problem.null_space(u, p, count)
-    jacobian, sizes = problem.jacobian(u, p), field_sizes(u, problem.fields)
-    sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+    jacobian, sizes = problem.jacobian(u, p), scale_of(u, problem.fields)
     loads = sizes * np.random.default_rng(0).standard_normal((count, len(u)))
     return sizes[:, None] * la.orth(np.column_stack([jacobian.solve(load) / sizes for load in loads]))
 

@@ -106,9 +106,8 @@ def trace_across(junction: Junction, node: Node, plan: BranchPlan, observer: Obs
 def junction_at(problem: Problem, points: Sequence[PointRecord], index: int, limits: Range) -> Junction:
     """The branch point that has this index among the points of a branch."""
     here, x = problem.restore(points[index])
-    around = [point for point in points[max(index - 24, 0) : index + 25] if point.kind != PointKind.BRANCH] or [
-        points[index]
-    ]
+    window = points[max(index - 24, 0) : index + 25]
+    around = [point for point in window if point.kind != PointKind.BRANCH] or [points[index]]
     sizes = np.zeros(here.fields.max() + 1)
     for there, y in map(problem.restore, (*around[::8], around[-1])):
         real = ~mere_rounding(there, y[:-1], float(y[-1]))
@@ -195,9 +194,8 @@ def unexplained(points: Sequence[PointRecord], parameter: str) -> Iterator[str]:
     values = np.array([point.parameters[parameter] for point in points])
     on_event = values[[point.is_critical for point in points]]
     apart = np.abs(values[:, None] - on_event).min(axis=1, initial=np.inf) > 1e-9 * np.ptp(values)
-    for a, b in pairwise(
-        point for point, clear in zip(points, apart, strict=True) if clear or point.kind != PointKind.AT
-    ):
+    compared = (point for point, clear in zip(points, apart, strict=True) if clear or point.kind != PointKind.AT)
+    for a, b in pairwise(compared):
         for count in ("defect", "unstable"):
             if not (a.is_critical or b.is_critical) and a.measures.get(count) != b.measures.get(count):
                 yield (
@@ -220,7 +218,7 @@ class _Points:
         return (*self.behind[::-1], *self.ahead)
 
     def extend(self, backward: Leg | End, forward: Leg, most: int) -> Traced:
-        """Each leg may use half of the points, and whatever the other leaves."""
+        """Trace both legs, to `most` points in all. Each may use half of them, and whatever the other leaves."""
         if isinstance(backward, Leg):
             self._take(forward, self.ahead, (most - len(self.ahead) + 1) // 2)
             if forward.end is not End.CLOSED:
@@ -241,7 +239,7 @@ class _Points:
 
 
 def _first_node(curve: Curve, x: np.ndarray, direction: np.ndarray | None) -> Node:
-    """At a branch point the computed tangent is any mixture of two, and the given direction holds."""
+    """The node at the start. At a branch point its tangent is any mixture of two, so the given direction holds."""
     node = curve.node(x, curve.along_parameter() if direction is None else direction)
     if direction is not None and curve.turn(node.tangent, direction) > 0.3:
         return replace(node, tangent=curve.unit(direction))
@@ -266,16 +264,11 @@ def _opening(
     curve, start = detector.curve, centre.node
     ahead = _neighbour(curve, start, start.tangent)
     behind = _neighbour(curve, start, start.x - ahead.x if ahead else -start.tangent)
-    if (
-        not (ahead or behind)
-        and plan.limits.low < start.p < plan.limits.high
-        and not on_seam(detector.problem, start.p, plan.limits)
-    ):
+    within = plan.limits.low < start.p < plan.limits.high
+    if within and not (ahead or behind or on_seam(detector.problem, start.p, plan.limits)):
         raise Rejected(Failure.SINGULAR)
-    first, last = (
-        _reversed(detector.monitor(behind)) if behind else centre,
-        detector.monitor(ahead) if ahead else centre,
-    )
+    first = _reversed(detector.monitor(behind)) if behind else centre
+    last = detector.monitor(ahead) if ahead else centre
     if first.node.tangent[-1] + last.node.tangent[-1] < 0:
         first, last, centre = map(_reversed, (last, first, centre))
     a, b, events = first.node, last.node, []

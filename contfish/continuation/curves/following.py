@@ -91,7 +91,7 @@ def _plan_in(plane: ParameterPlane, plan: BranchPlan) -> BranchPlan:
 
 
 def _named(problem: PlaneProblem, traced: Traced) -> Traced:
-    """To the engine every margin is a state's bound."""
+    """Name the ends of a curve at which a margin ran out. To the engine every margin is a state's bound."""
     tips = zip(traced.ends, (traced.points[0], traced.points[-1]), strict=True)
     first, last = (problem.bound_at(point) if end is End.STATE_BOUND else end for end, point in tips)
     return replace(traced, ends=(first, last))

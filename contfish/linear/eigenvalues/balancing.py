@@ -29,9 +29,7 @@ def balanced(pencil: Pencil) -> Pencil:
     typical = np.abs(pencil.jacobian[pattern.diagonal]).mean() or 1.0
     # A fit of the logarithms gives a start that is the same in all units, and exact if J can be symmetric.
     units = _fitted(tails, heads, count, np.log(typical / norms), np.ones(len(live)))  # log D
-    logs = (
-        units[heads] - units[tails]
-    )  # of the couplings' factors, kept apart since log D may be too large for their digits
+    logs = units[heads] - units[tails]  # kept apart from log D, which may be too large for their digits
     for _ in range(_NEWTON_STEPS):
         sizes = norms * np.exp(logs)
         step = _fitted(tails, heads, count, -0.5, (sizes / sizes.max()) ** 2)

@@ -14,8 +14,6 @@ def split(pencil: Pencil, small: int) -> tuple[np.ndarray, list[Pencil]]:
     if weights.count == 1:
         return np.empty(0), [pencil]
     (tails, heads, _), linked = weights.links, pencil.couplings > 0
-    if _is_plainly_connected(pencil, linked):
-        return np.empty(0), [pencil]
     graph = sp.coo_array((linked[linked], (tails[linked], heads[linked])), (weights.count, weights.count))
     count, labels = connected_components(graph, connection="strong")
     labels = labels[weights.fields]
@@ -25,17 +23,6 @@ def split(pencil: Pencil, small: int) -> tuple[np.ndarray, list[Pencil]]:
     values = [_of_size(pencil, labels, sizes == size, size) for size in np.unique(sizes[sizes <= small])]
     large = [_restricted(pencil, labels == label) for label in np.flatnonzero(sizes > small)]
     return np.concatenate([np.empty(0), *values]), large
-
-
-def _is_plainly_connected(pencil: Pencil, linked: np.ndarray) -> bool:
-    """The usual cases, which cost far less to tell than a search of the graph does."""
-    pattern = pencil.pattern
-    if len(linked) == pencil.weights.count**2:
-        return bool(linked.all())
-    if pattern.layout:
-        return bool(linked.all()) and pattern.layout.connected
-    beside = np.concatenate([pattern.diagonal[:-1] + 1, pattern.diagonal[1:] - 1])
-    return len(linked) > pattern.size and bool(linked[beside].all())
 
 
 def _of_size(pencil: Pencil, labels: np.ndarray, chosen: np.ndarray, size: int) -> np.ndarray:

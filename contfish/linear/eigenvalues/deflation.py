@@ -22,7 +22,7 @@ def finite_part(jacobian: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _staircase(jacobian: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """At any index: keep to where the algebraic equations hold, until none is left (Van Dooren 1979).
+    """Van Dooren's (1979) staircase, for any index: keep to where the algebraic equations hold, until none is left.
 
     None if the pencil is singular.
     """

@@ -1,9 +1,5 @@
 """The whole spectrum, by LAPACK's dense solvers."""
 
-from collections.abc import Hashable
-from functools import lru_cache
-from typing import cast
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -17,8 +13,7 @@ LARGEST_DENSE = 4000
 SLOW, SLOW_ON_MESH = 1e-5, 1e-7
 """The ratio to the greatest eigenvalue below which one has lost too many digits. On a mesh, that of the third least."""
 
-_SCALES = 6
-_INVERTED = 300  # the size up to which the inverse of a mass matrix is kept
+_SCALES = 6  # the most times that the shift steps down
 
 
 @np.errstate(all="ignore")
@@ -38,7 +33,7 @@ def all_eigenvalues(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
         values = values[::-1].astype(complex)
     else:
         if mass is not None:
-            array = _inverse(cast(Hashable, mass)) @ array if mass.size <= _INVERTED else mass.solve(array)
+            array = mass.solve(array)
         require_finite(array)
         real, imaginary, _, _, failed = lapack.dgeev(array, 0, 0, lwork=64 * len(array))
         values = np.sort(real + 1j * imaginary)[::-1]
@@ -87,11 +82,6 @@ def fall_back(jacobian: Matrix, mass: Matrix | None) -> np.ndarray:
 def require_finite(entries: np.ndarray) -> None:
     if not np.isfinite(entries).all():
         raise ComputationError("The Jacobian or the mass matrix holds NaN or inf, so it has no eigenvalues.")
-
-
-@lru_cache(maxsize=1)  # along a branch it seldom changes
-def _inverse(mass: Matrix) -> np.ndarray:
-    return mass.solve(np.eye(mass.size))
 
 
 def _is_symmetric(array: np.ndarray) -> bool:

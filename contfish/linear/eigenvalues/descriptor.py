@@ -61,7 +61,7 @@ class CondensedPencil(Pencil):
 
 
 class Sketch:
-    """Where the leading eigenvalues can lie, from approximate ones, with wide margins. It stands for an `Enclosure`.
+    """A region for the leading eigenvalues, from approximate ones with wide margins. It stands for an `Enclosure`.
 
     Bendixson's bounds grow with the mesh under cross-diffusion, and do not hold for a singular M.
     """
@@ -77,7 +77,6 @@ class Sketch:
 
     def top(self, left: float) -> float:
         heights = np.abs(self.values.imag)
-        near = (self.values.real >= _MARGIN * left - _DRIFT * heights) & (
-            self.values.real <= self.right + _DRIFT * heights
-        )
+        real, drift = self.values.real, _DRIFT * heights
+        near = (real >= _MARGIN * left - drift) & (real <= self.right + drift)
         return _MARGIN * float(heights[near].max(initial=0.0)) + self.scale / 2

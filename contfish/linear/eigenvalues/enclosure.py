@@ -86,7 +86,7 @@ class _Ceiling:
 
 
 class _Proof(NamedTuple):
-    """That `bound`·M − H − diag(`margin`) is definite."""
+    """A test that has been passed: `bound`·M − H − diag(`margin`) is definite."""
 
     weights: Weights
     hermitian: np.ndarray

@@ -56,7 +56,7 @@ class PairedSpectrum:
     def near(
         cls, jacobian: Banded, mass: Banded, discount: float, fields: np.ndarray, values: np.ndarray
     ) -> Self | None:
-        """One for the neighbours of a pencil with these eigenvalues, in order. None if no shift σ would serve."""
+        """A solver for the neighbours of a pencil with these eigenvalues, in order. None if no shift σ would serve."""
         offsets = values[: len(values) // 2] - discount / 2
         shifts = np.sort(np.abs(offsets))[2] * _SHIFTS[:, None]
         losses = _loss(offsets, shifts, np.linalg.norm(1 / (values - discount / 2 - shifts), axis=1, keepdims=True))

@@ -28,7 +28,7 @@ def count_negative(matrix: Matrix) -> int:
 
 
 def counted_factors(matrix: Matrix) -> tuple[int, Solve]:
-    """The same, with a solver for columns. Where its pivots may have grown, it has only about ten digits."""
+    """Count the negative eigenvalues, and give a solver for columns. If pivots have grown, it has about ten digits."""
     if isinstance(matrix, Banded) and matrix.width == 1:
         return _tridiagonal(matrix)
     if isinstance(matrix, Banded):
@@ -43,7 +43,7 @@ def counted_factors(matrix: Matrix) -> tuple[int, Solve]:
 
 
 def _by_fronts(matrix: Matrix) -> tuple[int, Solve]:
-    """They put off a small pivot, which the faster methods cannot."""
+    """Count and factor by the multifrontal method, which puts off a small pivot as the faster ones cannot."""
     from contfish.linear.sparse.elimination import Elimination, Unstable  # numba is slow to import
 
     layout, entries, scale = _with_scale(matrix)
@@ -82,7 +82,7 @@ def _negative_pivots(matrix: Matrix, every: bool = True) -> int:
 
 
 def _with_scale(matrix: Matrix) -> tuple[Layout, np.ndarray, np.ndarray]:
-    """Its entries, and the diagonal of an S for which S A S is equilibrated."""
+    """A matrix A's layout and entries, and the diagonal of an S for which S A S is equilibrated."""
     layout, (entries,) = laid_out(matrix.sparse())
     sums = layout.row_sums(entries)
     return layout, entries, 1 / np.sqrt(np.where(sums > 0, sums, 1.0))

@@ -28,10 +28,9 @@ class Krylov:
     """A growing Krylov space of a balanced pencil, orthonormal in the inner product of M.
 
     It starts from `block` random vectors, and so sees up to `block` copies of a multiple eigenvalue.
-    A `start` that is rich in the wanted eigenvectors takes the place of the first.
     """
 
-    def __init__(self, pencil: Pencil, shift: complex, block: int, start: np.ndarray | None = None) -> None:
+    def __init__(self, pencil: Pencil, shift: complex, block: int) -> None:
         self.shift = shift if shift.imag else shift.real
         self.dimension = 0
         self._block, self._size = block, pencil.pattern.size
@@ -43,8 +42,7 @@ class Krylov:
         self._projection = np.zeros((block, 0), self._basis.dtype)
         self._converged, self._values = np.zeros((0, 0)), np.empty(0)
         for k in range(block):
-            vector = _random_vector(self._size, k) if k or start is None else start
-            self._append(k, vector.astype(self._basis.dtype))
+            self._append(k, _random_vector(self._size, k).astype(self._basis.dtype))
 
     @property
     def basis(self) -> np.ndarray:
@@ -95,10 +93,9 @@ class Krylov:
         """Whether no eigenvalue lies so near the shift as to drown those at this distance, by the steps so far."""
         return bool(np.abs(self._projection).max() * radius < _DYNAMIC_RANGE / 10)
 
-    def vectors(self, low: float, high: float) -> np.ndarray:
-        """Return the last `disk`'s eigenvectors with eigenvalues in this range, as rows."""
-        chosen = (low <= self._values) & (self._values <= high)
-        return self._converged[:, chosen].T.dot(self._basis[: len(self._converged)])
+    def vectors(self, low: float) -> np.ndarray:
+        """Return the last `disk`'s eigenvectors whose eigenvalues are at least `low`, as rows."""
+        return self._converged[:, self._values >= low].T.dot(self._basis[: len(self._converged)])
 
     def _append(self, k: int, vector: np.ndarray) -> np.ndarray:
         """Make the k-th basis vector from `vector`, and return the coordinates of that."""

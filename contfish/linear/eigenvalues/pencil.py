@@ -1,6 +1,5 @@
 """J and M on one symmetric pattern, where sums, transposes and scalings are plain array operations."""
 
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
@@ -40,7 +39,7 @@ class PencilPattern:
         return Sparse(self.layout.matrix(entries))
 
     def entries(self, matrix: Matrix) -> np.ndarray | None:
-        """Those of a matrix; None if it is stored otherwise, or has others."""
+        """The entries of a matrix on this pattern; None if it is stored otherwise, or has others."""
         if self.layout:
             return None if isinstance(matrix, Banded) else self.layout.entries(matrix.sparse())
         fits = isinstance(matrix, Banded) and matrix.band.size <= len(self.rows)
@@ -53,23 +52,9 @@ class PencilPattern:
         entries.put(cast(np.ndarray, self.corners), 0.0)
         return entries.ravel()
 
-    def times(self, entries: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The product of a matrix with many vectors."""
-        matrix = copy(self._compressed)  # a new one would check its indices again
-        matrix.data = entries
-        return matrix @ columns
-
     def scaled(self, scale: np.ndarray, entries: np.ndarray) -> np.ndarray:
         """The entries of diag(scale) A diag(scale)."""
         return entries * (scale.take(self.rows) * scale.take(self.columns))
-
-    @cached_property
-    def _compressed(self) -> sp.csr_array | sp.csc_array:
-        zeros = np.broadcast_to(0.0, len(self.rows))
-        if self.layout:
-            return self.layout.matrix(zeros)
-        starts = np.arange(self.size + 1) * (len(zeros) // self.size)
-        return sp.csc_array((zeros, self.rows, starts), (self.size, self.size))
 
     def sparse(self, entries: np.ndarray) -> sp.sparray:
         """The matrix without its zeros."""
@@ -114,7 +99,7 @@ class Weights:
 
     @cached_property
     def matrix(self) -> Banded | Sparse:
-        """For products. A sparse one is without the zeros between its fields."""
+        """M, for products. A sparse one is without the zeros between its fields."""
         return self.pattern.matrix(self.entries) if self.pattern.banded else Sparse(self.pattern.sparse(self.entries))
 
     @cached_property
@@ -126,7 +111,7 @@ class Weights:
 
     @cached_property
     def count(self) -> int:
-        """Of the fields."""
+        """The number of fields."""
         return int(self.fields.max()) + 1
 
     @cached_property
@@ -209,9 +194,8 @@ class Pencil:
     def couplings(self) -> np.ndarray:
         """The Frobenius norm of J's entries on each of the `Weights.links`."""
         links = self.weights.links
-        return self.norm * np.sqrt(
-            np.bincount(links.of_entries, np.square(self.jacobian / self.norm), len(links.tails))
-        )
+        squares = np.square(self.jacobian / self.norm)
+        return self.norm * np.sqrt(np.bincount(links.of_entries, squares, len(links.tails)))
 
     def damping(self, signs: np.ndarray) -> np.ndarray:
         """The symmetric part of −diag(signs) J. It is bounded below if each sign is that of its field's diffusion."""
@@ -241,7 +225,7 @@ def _on_one_pattern(jacobian: Matrix, mass: Matrix | None) -> tuple[PencilPatter
 
 @lru_cache(maxsize=4)
 def _band_pattern(width: int, size: int) -> PencilPattern:
-    """That of band storage. Its unused corners are said to be on the diagonal."""
+    """The pattern of band storage. Its unused corners are said to be on the diagonal."""
     height = 2 * width + 1
     columns, offsets = np.divmod(np.arange(height * size), height)
     rows = columns + offsets - width

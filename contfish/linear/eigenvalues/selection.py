@@ -29,3 +29,9 @@ def left_half(values: np.ndarray, discount: float) -> np.ndarray:
     heights = np.sort(offsets.imag[central])[::-1]
     upper = discount / 2 + 1j * heights[: len(heights) // 2]
     return np.concatenate([upper, np.sort(values[~central & (offsets.real < 0)])[::-1]])
+
+
+def exact_half(values: np.ndarray, discount: float) -> np.ndarray:
+    """Return the `left_half` of a whole spectrum. Where a pair meets at discount/2, both may lie on one side."""
+    half = left_half(values, discount)
+    return half if 2 * len(half) == len(values) else np.sort(values)[::-1][len(values) // 2 :]

@@ -8,7 +8,7 @@ import numpy as np
 from contfish.linear.eigenvalues.inertia import count_negative
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
-from contfish.linear.eigenvalues.selection import STABLE, cut, multiplicity, wanted
+from contfish.linear.eigenvalues.selection import cut, multiplicity, wanted
 from contfish.linear.eigenvalues.subspace import MOST, Subspace
 
 _RESIDUAL = 1e-6  # the error of a symmetric Ritz value is quadratic in its residual
@@ -23,50 +23,34 @@ class Slicing:
         self.last = np.empty(0)
         """The eigenvalues at the last point, decreasing, which tell where to put the shifts."""
         self._dimension = _FIRST_DIMENSION
-        self._start: np.ndarray | None = None
-        """The sum of the wanted eigenvectors at the last point, if Lanczos's method found them."""
         self._subspace = Subspace(0)
 
     def leading(self, pencil: Pencil) -> np.ndarray:
         if self._subspace.size != pencil.pattern.size:
-            self._subspace, self._start = Subspace(pencil.pattern.size), None
-        if (values := self._subspace.leading(pencil)) is not None:
-            self._start = None
-        elif (values := self._near_last(pencil)) is None:
+            self._subspace = Subspace(pencil.pattern.size)
+        if (values := self._subspace.leading(pencil)) is None and (values := self._near_last(pencil)) is None:
             values = _from_scratch(pencil)
         self.last = values.real
         return values
 
     def _near_last(self, pencil: Pencil) -> np.ndarray | None:
-        """With nothing to go by, a double eigenvalue near 0 is assumed."""
+        """Run Lanczos's method about the last point's eigenvalues or, with none, about 0. None if the count is off."""
         last = self.last if self.last.size else np.full(2, 1e-7 * pencil.norm)
-        far, edge, vectors = np.empty(0), np.inf, []
-        # Eigenvalues far to the right of the rest, as on a branch that blows up, get a shift each.
-        while len(last) > STABLE and last[0] - last[1] > 5 * (last[1] - last[-1]):
-            krylov = Krylov(pencil, last[0] + 0.03 * (last[0] - last[1]), block=1)
-            krylov.grow(8)
-            values, floor = krylov.disk(_RESIDUAL).values, (last[0] + last[1]) / 2
-            vectors.append(krylov.vectors(floor, edge))
-            far, edge, last = np.append(far, values[(floor <= values) & (values < edge)]), floor, last[1:]
         upper, lower = last[len(last) // 4], last[-1 - len(last) // 4]
         block = multiplicity(last, 1e-6 * (upper - lower) + 1e-14 * pencil.norm)
-        start, self._start = self._start, None
-        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block, start)
+        krylov = Krylov(pencil, 0.57 * upper + 0.43 * lower, block)
         dimension, largest = self._dimension, 40 + 10 * block + 4 * len(last)
         while dimension <= largest:
             krylov.grow(round(dimension))
             disk = krylov.disk(_RESIDUAL)
-            found = np.append(far, disk.values[disk.values < edge])
-            if cut(found) > -np.inf:
+            if cut(found := disk.values) > -np.inf:
                 values = wanted(found)
                 below = found[found < values[-1].real].max(initial=disk.centre.real - disk.radius)
                 level = values[-1].real - 0.1 * abs(values[-1].real - below)
                 if _count_above(pencil, level) == len(values):
                     self._dimension = 0.93 * dimension  # so that one hard point does not tax all later ones
-                    self._start = krylov.vectors(level, np.inf).sum(axis=0)
                     if len(values) <= MOST:
-                        vectors.append(krylov.vectors(level, edge))
-                        self._subspace.learn(np.vstack(vectors), abs(values[-1].real - below))
+                        self._subspace.learn(krylov.vectors(level), abs(values[-1].real - below))
                     return values
             dimension += 2 + dimension // 8
         self._dimension = _FIRST_DIMENSION

@@ -44,7 +44,7 @@ class Subspace:
         self._remember(self._basis @ vectors.T)
 
     def leading(self, pencil: Pencil) -> np.ndarray | None:
-        """None if they cannot be proved. After each further failure, more calls are not even tried."""
+        """The leading eigenvalues; None if they cannot be proved. Each failure makes more calls go untried."""
         self._pause -= 1
         if self._pause >= 0 or not self._count:
             return None
@@ -87,10 +87,8 @@ class Subspace:
         values, coordinates, failed = lapack.dsygv(projected, mass.on(self._basis))
         if failed:
             raise ComputationError("The eigenvalue solver failed. Is the mass matrix positive definite?")
-        coordinates, following = (
-            coordinates[:, : -count - 1 : -1],
-            values[-count - 1] if count < len(values) else -np.inf,
-        )
+        coordinates = coordinates[:, : -count - 1 : -1]
+        following = values[-count - 1] if count < len(values) else -np.inf
         # Rayleigh quotients are free of the rounding error that a wiggly vector in the basis gives all values.
         return (coordinates * projected.dot(coordinates)).sum(axis=0), coordinates, following
 
@@ -117,28 +115,24 @@ class _Projection:
     """A symmetric matrix on a basis that only grows."""
 
     def __init__(self, pattern: PencilPattern, entries: np.ndarray) -> None:
-        self._pattern, self._entries, self._projected = pattern, entries, np.empty((0, 0))
-        self._images: list[tuple[slice, np.ndarray]] = []
-        """Its products with runs of the basis, as columns."""
+        self._pattern, self._entries, self._matrix = pattern, entries, pattern.matrix(entries)
+        self._projected = np.empty((0, 0))
+        self._images = np.empty((0, pattern.size))
+        """Its products with the basis, as rows."""
 
     def is_of(self, pattern: PencilPattern, entries: np.ndarray) -> bool:
-        return pattern.columns is self._pattern.columns and (
-            entries is self._entries or np.array_equal(entries, self._entries)
-        )
+        same = entries is self._entries or np.array_equal(entries, self._entries)
+        return same and pattern.columns is self._pattern.columns
 
     def on(self, basis: np.ndarray) -> np.ndarray:
         known, dimension = len(self._projected), len(basis)
         if known < dimension:
-            images, projected = self._pattern.times(self._entries, basis[known:].T), np.empty((dimension, dimension))
+            images, projected = self._matrix @ basis[known:].T, np.empty((dimension, dimension))
             projected[:known, :known], projected[:, known:] = self._projected, basis.dot(images)
             projected[known:, :known] = projected[:known, known:].T
-            self._projected = projected
-            self._images.append((slice(known, dimension), images))
-            if len(self._images) > 2:
-                self._images = [(slice(dimension), np.hstack([each for _, each in self._images]))]
+            self._projected, self._images = projected, np.vstack([self._images, images.T])
         return self._projected
 
     def times(self, coordinates: np.ndarray) -> np.ndarray:
-        """Its products with the vectors that have these coordinates, as rows."""
-        first, *others = (coordinates[run].T.dot(images.T) for run, images in self._images)
-        return sum(others, first)
+        """The matrix times the vectors that have these coordinates, as rows."""
+        return coordinates.T.dot(self._images)

@@ -13,7 +13,7 @@ from contfish.linear.eigenvalues.dense import all_eigenvalues, fall_back, graded
 from contfish.linear.eigenvalues.descriptor import CondensedPencil, Sketch
 from contfish.linear.eigenvalues.middle import AHEAD, around_middle
 from contfish.linear.eigenvalues.pencil import Pencil
-from contfish.linear.eigenvalues.selection import STABLE, left_half, wanted
+from contfish.linear.eigenvalues.selection import STABLE, exact_half, left_half, wanted
 from contfish.linear.eigenvalues.slicing import Slicing
 from contfish.linear.matrices import Banded, Dense, Matrix, diagonal, has_algebraic
 
@@ -100,9 +100,7 @@ class Tracker:
             if found is not None:
                 return left_half(found, discount)
             values = fall_back(jacobian, mass)
-        half = left_half(values, discount)
-        # Where a pair meets at discount/2, rounding may put both on one side.
-        return half if 2 * len(half) == len(values) else values[len(values) // 2 :]
+        return exact_half(values, discount)
 
     def middle(self, jacobian: Matrix, mass: Matrix | None, costates: np.ndarray) -> np.ndarray:
         """Return a run of eigenvalues by decreasing real part, whose first `surplus(costates)` are of the right half.
@@ -122,7 +120,7 @@ class Tracker:
     def _all_in_pairs(
         self, jacobian: Matrix, mass: Matrix | None, discount: float, fields: np.ndarray | None
     ) -> np.ndarray:
-        """By the solver that was fitted to an earlier pencil. Where that fails, by LAPACK, and another is fitted:
+        """All eigenvalues, by the paired solver of an earlier pencil, or else by LAPACK. Another is then fitted:
         ever more seldom, if they keep failing.
         """
         if not (

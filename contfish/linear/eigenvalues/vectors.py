@@ -10,7 +10,7 @@ from contfish.linear.eigenvalues.descriptor import CondensedPencil
 from contfish.linear.eigenvalues.krylov import Krylov
 from contfish.linear.eigenvalues.pencil import Pencil
 from contfish.linear.factors import LARGE, Factors
-from contfish.linear.matrices import Dense, Matrix, diagonal, has_algebraic, shifted
+from contfish.linear.matrices import Dense, Matrix, diagonal, has_algebraic, shifted, weighted
 
 _SMALL = 80  # the size up to which the eigenvalues come from the dense solver
 _SAME = 1e-6  # values this close, relative to their size, ask for the same eigenvalue
@@ -89,7 +89,7 @@ def _iterate(shifted: Factors, mass: Matrix | None, count: int, transposed: bool
     # At a Jordan block of size two every second step undoes the one before, so their number is odd.
     for _ in range(3):
         vectors = _orthogonal(shifted.solve(loads, transposed) / unknowns[:, None]) * unknowns[:, None]
-        loads = vectors if mass is None else mass @ vectors
+        loads = weighted(mass, vectors)
     return vectors
 
 

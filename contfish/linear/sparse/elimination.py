@@ -14,7 +14,7 @@ _held: list["weakref.ref[Elimination]"] = []
 
 
 class Unstable(Exception):
-    """So many pivots had to wait that the fronts outgrew their room."""
+    """Raised when so many pivots had to wait that the fronts outgrew their room."""
 
 
 class Elimination:

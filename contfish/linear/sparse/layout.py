@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 if TYPE_CHECKING:
     from contfish.linear.sparse.planning import Plan
 
 _REMEMBERED = 4
-_SAMPLE = 97  # one entry in so many; a prime, so that it meets each pair of fields
 _recent: list["Layout"] = []
 
 
@@ -35,10 +33,6 @@ class Layout:
 
         return planned(self.pointers, self.columns)
 
-    @cached_property
-    def connected(self) -> bool:
-        return bool(connected_components(self.matrix(np.ones(len(self.rows), bool)), connection="strong")[0] == 1)
-
     def matrix(self, entries: np.ndarray) -> sp.csr_array:
         return sp.csr_array((entries, self.columns, self.pointers), (self.size, self.size))
 
@@ -47,19 +41,14 @@ class Layout:
         return entries * (np.repeat(rows, np.diff(self.pointers)) * columns.take(self.columns))
 
     def row_sums(self, entries: np.ndarray) -> np.ndarray:
-        """Of the magnitudes."""
+        """The sum of the magnitudes in each row."""
         return np.add.reduceat(np.abs(entries), self.pointers[:-1])
 
-    def is_symmetric(self, entries: np.ndarray, scale: np.ndarray, tolerance: float) -> bool:
-        """Whether diag(scale) A diag(scale) is. A sample of its entries comes first, which settles it for most."""
-        for part in (slice(None, None, _SAMPLE), slice(None)):
-            skew = np.abs(entries[part] - entries.take(self.mirror[part]))
-            if not (skew * scale.take(self.rows[part]) * scale.take(self.columns[part])).max() <= tolerance:
-                return False
-        return True
+    def is_symmetric(self, entries: np.ndarray, tolerance: float) -> bool:
+        return bool(np.abs(entries - entries.take(self.mirror)).max() <= tolerance)
 
     def entries(self, matrix: sp.csr_array) -> np.ndarray | None:
-        """Those of a matrix, in this layout; None if it has others."""
+        """The entries of a matrix in this layout; None if it has others."""
         if matrix.shape[0] != self.size:
             return None
         if _has_pattern(matrix, self.pointers, self.columns):

@@ -72,7 +72,7 @@ class Holding:
         return as_matrix(matrix.sparse() - places @ sp.csr_array(self._weights))
 
     def held_rates(self, free: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """From those of the free equations, at one state or at many."""
+        """The rates with the totals held, from those of the free equations, at one state or at many."""
         held = free.copy()
         held[..., self._rows] -= (u - self._start) @ self._weights.T
         return held
@@ -84,7 +84,7 @@ class Holding:
 
 
 def mean_weights(mass: Matrix | None, fields: np.ndarray) -> np.ndarray:
-    """Each unknown's weight in the mean of its field. An algebraic one holds no stock, and has none."""
+    """The weight of each unknown in the mean of its field. An algebraic one holds no stock, and has none."""
     weights = np.ones(len(fields)) if mass is None else mass @ np.ones(len(fields))
     sums = np.bincount(fields, weights)[fields]
     return weights / np.where(sums != 0, sums, 1.0)

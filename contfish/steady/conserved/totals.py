@@ -40,7 +40,7 @@ class HeldGalerkin(Holding, Galerkin):
 
 
 def totals_of(space: Discretization, changed: Mapping[str, float]) -> Totals | None:
-    """Those that a plain, autonomous model conserves with these parameters changed, if any."""
+    """The totals that a plain, autonomous model conserves with these parameters changed, if any."""
     spec = space.spec
     if spec.objective or spec.depends_on_time or all(state.fixed for state in spec.states.values()):
         return None

@@ -77,7 +77,7 @@ class Augmented:
         return self._residual(self.site(np.append(u, p)))
 
     def residual_near(self, x: np.ndarray) -> Residual:
-        """For differences about x. It keeps the modes of x, and so factors nothing."""
+        """A residual for differences about x. It keeps the modes of x, and so factors nothing."""
         modes = self.site(x).modes
         return lambda u, p: self._residual(self._site(np.append(u, p).tobytes(), modes))
 
@@ -97,7 +97,7 @@ class Augmented:
         return Dense(whole)
 
     def conditions(self, site: Site) -> np.ndarray:
-        """Those that make a steady state critical."""
+        """The conditions that make a steady state critical."""
         return site.modes.conditions(site.linear.kappa)
 
     def gradients(self, site: Site) -> np.ndarray:
@@ -105,7 +105,7 @@ class Augmented:
         return np.einsum("cij,jni->cn", site.modes.gradients, self.curvatures(site))
 
     def curvatures(self, site: Site) -> np.ndarray:
-        """With B the second derivative of F, entry [j, :, i] is wᵢᵀB(vⱼ, ·)."""
+        """The second derivative B of F on the critical modes: entry [j, :, i] is wᵢᵀB(vⱼ, ·)."""
         local = np.maximum(field_sizes(site.u, self.steady.fields), 1e-2 * self.sizes)
 
         def along(v: np.ndarray) -> np.ndarray:
@@ -131,9 +131,8 @@ class Augmented:
         u, p, q = x[: self.states] * self.sizes, float(x[-1]), self.plane.value(x[self.states])
         operator = self._dynamics(p, q)
         kappa = None if rate is None else float(x[-2]) * rate**2
-        linear = Linearization(
-            operator.jacobian(u), operator.mass, self.sizes, kappa, self.units.speeds[self.steady.fields]
-        )
+        speeds = self.units.speeds[self.steady.fields]
+        linear = Linearization(operator.jacobian(u), operator.mass, self.sizes, kappa, speeds)
         if kept:
             return Site(u, p, q, operator, linear, linear.with_modes(kept))
         known = self._atlas.nearest(self._place(x))

@@ -63,6 +63,5 @@ def _widened(problem: CurveProblem, x: np.ndarray) -> Units:
     factors = np.ones(problem.fields.max() + 1)
     units, moves = problem.units, natural_sizes(problem, x, problem.plane.limits, unknown=0.0)
     factors[problem.fields] = np.exp2(np.floor(np.log2(np.maximum(moves, 1.0))))
-    return Units(
-        units.sizes * factors[: len(units.sizes)], units.rate and units.rate * np.sqrt(factors[-1]), units.speeds
-    )
+    rate = units.rate and units.rate * np.sqrt(factors[-1])
+    return Units(units.sizes * factors[: len(units.sizes)], rate, units.speeds)

@@ -19,10 +19,8 @@ from contfish.steady.curves.problem import BOGDANOV_TAKENS, CurveProblem
 from contfish.steady.problem import ModelProblem
 
 _ROUNDING = 1e-13
-_DIFFERENCED = {
-    PointKind.CUSP: 1e-8,
-    PointKind.BAUTIN: 1e-7,
-}  # how far the differences in their tests blur these points
+# How far the differences in their tests blur these points.
+_DIFFERENCED = {PointKind.CUSP: 1e-8, PointKind.BAUTIN: 1e-7}
 
 
 class ModelCurve(CurveProblem):
@@ -38,7 +36,7 @@ class ModelCurve(CurveProblem):
         return min(discounts) <= np.ptp(discounts)
 
     def bound_at(self, record: PointRecord) -> End:
-        """To the steady states, a change in the set of constraints that bind is one more margin."""
+        """Why a leg has ended: as for any curve, or at a corner, where the set of constraints that bind changes."""
         end = super().bound_at(record)
         if end is not End.STATE_BOUND:
             return end
@@ -80,7 +78,7 @@ class ModelCurve(CurveProblem):
 
     @np.errstate(all="ignore")
     def _estimate(self, node: Node, record: PointRecord, event: Event) -> Estimate:
-        """One Newton step on a finer mesh tells how far the point would move there."""
+        """Estimate a point's error by how far one Newton step on a finer mesh would move it."""
         fine, mesh, site, plane = self._finer, self.steady.space.mesh, self.site(node.x), self.plane
         place, n = Place(self, node.x, node.tangent).on(fine), fine.states
         try:
@@ -96,19 +94,12 @@ class ModelCurve(CurveProblem):
             abs(q - site.q) / plane.bounds.typical(site.q),
             *np.abs(change[n + 1 : -1]) / (2 * np.maximum(place.x[n + 1 : -1], 1e-2)),
         )
-        values = resolution.relative_change(
-            Quantities(self._galerkin(site.p, site.q), site.u[None]),
-            Quantities(fine._galerkin(p, q), (moved[:n] * fine.sizes)[None]),
-            self.steady.settings.tolerance / 10,
-        )
-        error = (
-            resolution.error_from(
-                max(resolution.field_error(fine._galerkin(p, q), states), shift, values), self._galerkin(site.p, site.q)
-            )
-            if np.isfinite(change).all()
-            else np.inf
-        )
+        before, after = self._galerkin(site.p, site.q), fine._galerkin(p, q)
+        both = Quantities(before, site.u[None]), Quantities(after, (moved[:n] * fine.sizes)[None])
+        values = resolution.relative_change(*both, self.steady.settings.tolerance / 10)
+        error = resolution.error_from(max(resolution.field_error(after, states), shift, values), before)
         local = mesh.local_errors(fine.steady.space.embedded(states[None])[0])
+        error = error if np.isfinite(change).all() else np.inf
         return Estimate(float(error), np.maximum(local, shift * mesh.widths**2))
 
     def _correction(self, place: Place, record: PointRecord, event: Event) -> np.ndarray:

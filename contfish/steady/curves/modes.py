@@ -29,7 +29,7 @@ class Modes:
         return float(self.block[1, 0])
 
     def conditions(self, kappa: float | None) -> np.ndarray:
-        """These vanish on the curve."""
+        """The test functions that vanish on the curve: the block itself, or its trace and its determinant less κ."""
         if kappa is None:
             return self.block[0]
         (a, b), (c, d) = self.block

@@ -13,8 +13,8 @@ from contfish.linear.matrices import Solvable
 from contfish.records import End, PointKind, PointRecord
 from contfish.steady.base import SteadyProblem, isolated_node
 from contfish.steady.curves.augmented import Augmented, Site, Units
-from contfish.steady.curves.bautin import extrapolated_lyapunov
 from contfish.steady.curves.units import fold_bend
+from contfish.steady.lyapunov import FIRST_STEP, Oscillation
 
 BOGDANOV_TAKENS = PointKind.BOGDANOV_TAKENS
 
@@ -77,9 +77,8 @@ class CurveProblem(Augmented):
             tests += [bautin, *self._other_eigenvalues(site, steady)]
         values, thresholds = np.array([(test.value, test.threshold) for test in tests]).T
         kinds = tuple(test.kind for test in tests)
-        return CurveIndicators(
-            np.nan_to_num(values), thresholds, site=site, steady=steady, kinds=kinds, measures=measures
-        )
+        values = np.nan_to_num(values)
+        return CurveIndicators(values, thresholds, site=site, steady=steady, kinds=kinds, measures=measures)
 
     def conservative(self, site: Site) -> bool:
         """Whether the eigenvalues pair as μ and −μ, so that every fold has a double 0."""
@@ -163,7 +162,7 @@ class CurveProblem(Augmented):
         return [cusp, CurveTest(None, 0.0) if self.conservative(site) else jordan]
 
     def _other_eigenvalues(self, site: Site, steady: EventTests) -> list[CurveTest]:
-        """Their crossings are also poles of the Lyapunov coefficient, which could hide a zero nearby."""
+        """Tests for the crossings of all other eigenvalues. Those are also poles of the Lyapunov coefficient."""
         others = np.delete(np.arange(len(steady.tests)), _critical(steady.spectrum, site.linear.kappa))
         values, rate = steady.spectrum[others], self.units.rate or 1.0
         paired = (values.imag != 0) & np.isclose(values.conj()[:, None], values, 1e-6, 0).any(axis=1)
@@ -190,16 +189,21 @@ class CurveProblem(Augmented):
         frequency = float(np.sqrt(max(site.linear.kappa or 0.0, 0.0)))
         if self._slower_than(site, _LOW_FREQUENCY):
             return CurveTest(None, 0.0), {"frequency": frequency}
+        weights = np.array([1j * frequency, site.modes.stretch])
+        right, left = site.modes.right @ weights, site.modes.left @ weights[::-1]
+        mode = Oscillation(site.operator, site.u, site.linear.jacobian, frequency, right, left)
         sizes = np.maximum(field_sizes(site.u, self.steady.fields), self.sizes)
-        lyapunov = extrapolated_lyapunov(site, frequency, sizes)
-        self._degenerate &= not abs(lyapunov.value) > 30 * lyapunov.error + 1e-9 * lyapunov.unit
-        value = 0.0 if self._degenerate and np.isfinite(lyapunov.value) else lyapunov.value
+        value, error = mode.lyapunov(FIRST_STEP / np.abs(mode.q / sizes).max())
+        # This value would change the growth rate by the frequency, at an amplitude of the states' units.
+        unit = float(np.abs(mode.q / self.sizes).max() ** 2)
+        self._degenerate &= not abs(value) > 30 * error + 1e-9 * unit
+        value = 0.0 if self._degenerate and np.isfinite(value) else value
         kind = None if self._degenerate or np.isnan(value) else PointKind.BAUTIN
-        return CurveTest(kind, value / lyapunov.unit), {"frequency": frequency, "lyapunov": value}
+        return CurveTest(kind, value / unit), {"frequency": frequency, "lyapunov": value}
 
 
 def _critical(spectrum: np.ndarray, kappa: float | None) -> tuple[int, ...]:
-    """Where the eigenvalue 0, or the pair ±√−κ, stands in the spectrum."""
+    """The indices of the eigenvalue 0, or of the pair ±√−κ, in the spectrum."""
     found: list[int] = []
     for target in [0.0] if kappa is None else np.sqrt(complex(-kappa)) * np.array([1, -1]):
         found += [int(i) for i in np.argsort(np.abs(spectrum - target)) if i not in found][:1]

@@ -22,7 +22,7 @@ from contfish.steady.curves.modes import Modes
 
 @np.errstate(all="ignore")
 def units_at(steady: SteadyProblem, plane: ParameterPlane, follow: str, point: PointRecord) -> Units:
-    """Each field's own size or, if greater, a part of how far it can move along the modes and stay linear."""
+    """The units at a point: each field's size or, if greater, a part of its linear reach along the modes."""
     steady, x = steady.restore(point)
     u, p, q, frequency = x[:-1], float(x[-1]), point.parameters[plane.q], point.frequency
     operator = plane.dynamics(steady, p, q)
@@ -33,11 +33,8 @@ def units_at(steady: SteadyProblem, plane: ParameterPlane, follow: str, point: P
     else:
         _, right, left = eigenvectors(operator.jacobian(u), operator.mass, 1j * frequency)
         shape = by_field(right[:, 0], steady.fields)
-    system = Augmented(
-        steady,
-        plane,
-        Units(_rounded(shape), frequency or 1.0 if follow == PointKind.HOPF else None, np.ones(len(shape))),
-    )
+    first = Units(_rounded(shape), frequency or 1.0 if follow == PointKind.HOPF else None, np.ones(len(shape)))
+    system = Augmented(steady, plane, first)
     site = system.site(x := system.point(u, p, q, frequency))
     if not np.isfinite(site.modes.block).all():
         raise Rejected(Failure.SINGULAR)
@@ -85,7 +82,7 @@ def fold_bend(system: Augmented, site: Site) -> Callable[[float], float]:
 
 
 def _speeds(site: Site, sizes: np.ndarray, reach: float, fields: np.ndarray) -> np.ndarray:
-    """From the terms of each equation, here and along the mode. On a mesh they would tell only its width."""
+    """How fast each field's equation is, by its terms here and along the mode. On a mesh all count as alike."""
     if site.linear.mass is not None or site.linear.kappa is not None:
         return np.ones(len(sizes))
     jacobians = (site.operator.jacobian(site.u + d * site.modes.right[:, 0]) for d in (0.0, reach))
@@ -116,7 +113,7 @@ def _hopf_bend(site: Site, right: np.ndarray, left: np.ndarray) -> Callable[[flo
 
 
 def _frequency_nearby(system: Augmented, x: np.ndarray) -> float:
-    """That of the Hopf curve a little way from the Bogdanov-Takens point x, with κ in the unit 1."""
+    """The frequency on the Hopf curve a little way from the Bogdanov-Takens point x, with κ in the unit 1."""
     curve = Curve(system, system.plane.limits, np.ones(len(x) - 1))
     q, kappa, p = np.abs(curve.node(x, np.sqrt(np.arange(1, len(x) + 1)) * curve.scale).tangent[-3:])
     return float(np.sqrt(0.01 * kappa / max(q, p / system.plane.limits.width)))

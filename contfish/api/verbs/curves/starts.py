@@ -7,7 +7,7 @@ does at a Bogdanov-Takens point. Where diagrams are cheap, those sides and point
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -73,7 +73,7 @@ class CurveStarts:
     say: Callable[[str], None]
     notes: list[str] = field(default_factory=list)
     """Reservations about the number of starts."""
-    _own_line: Sequence[PointRecord] = ()
+    _surveyed: list[_Seed] = field(default_factory=list)
     """The points of the diagram in the first parameter, once that has been traced."""
 
     def __post_init__(self) -> None:
@@ -94,9 +94,9 @@ class CurveStarts:
         held = plane.p if isinstance(given, Branch) and given.varied == (plane.q,) else plane.q
         seeds = [_Seed(point, held) for point in self.points()]
         if self._surveys:
-            seeds += self._seeds_on_lines(self._event)
-        if self._surveys and self.follow == PointKind.HOPF:
-            seeds += self._takens_points(replace(plan, stop=None))
+            sides = list(self._on_sides())
+            seeds += [seed for seed in sides if seed.point.kind == self._event]
+            seeds += self._takens_points(self._surveyed + sides, plan) if self.follow == PointKind.HOPF else []
         seeds = [seed for seed in seeds if seed.required or not plan.stops_at(seed.point)]
         if not seeds and self.follow not in CONNECTIONS:
             of_states = "the branches have no" if given is None else "the branch has no"
@@ -121,7 +121,7 @@ class CurveStarts:
             points = (first := self.first_branch(self.tolerance)).points
             if self._surveys or (given is None and not any(point.kind == self._event for point in points)):
                 points = tuple(point for branch in self.diagram(first, self.tolerance) for point in branch.points)
-                self._own_line = points
+                self._surveyed = [_Seed(point, self.plane.q, required=False) for point in points]
         else:
             points = tuple(point for family in self.families() for point in family.points)
         return self.within(point for point in points if point.kind == self._event)
@@ -216,13 +216,8 @@ class CurveStarts:
         small = isinstance(source, Model) and not source.spec.domain and len(source.spec.unknowns) <= _FEW
         return small and self.begin.given is None and of_steady_states(source, self.follow)
 
-    def _seeds_on_lines(self, kind: str) -> list[_Seed]:
-        return [_Seed(point, held, required=False) for point, held in self._on_sides if point.kind == kind]
-
-    @cached_property
-    def _on_sides(self) -> list[tuple[PointRecord, str]]:
-        """The points of the diagrams along the four sides, each with the parameter that is constant there."""
-        found = []
+    def _on_sides(self) -> Iterator[_Seed]:
+        """The points of the diagrams along the four sides."""
         for along, fraction in product(self.plane.ranges, _SIDES):
             plane = replace(self.plane, p=along)
             with suppress(InputError, ComputationError):  # the model need not be valid there, nor have a steady state
@@ -231,20 +226,12 @@ class CurveStarts:
                 finder, places = Finder(source, along, self.tolerance), places_to_search(plane.limits)[:3]
                 states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
                 branches = side.diagram(side.first_branch(self.tolerance, finder), self.tolerance, states)
-                found += [(point, plane.q) for branch in branches for point in branch.points]
-        return found
+                yield from (_Seed(point, plane.q, required=False) for branch in branches for point in branch.points)
 
-    def _takens_points(self, plan: BranchPlan) -> list[_Seed]:
-        """The Bogdanov-Takens points of all fold curves."""
-
-        def trace(source: Source, run: Run) -> BranchRecord:
-            traced = run(lambda *_: self.say("tracing the fold curves, on which Hopf curves may end"))
-            return BranchRecord(
-                BranchKind.CURVE, sources.origin_of(source), (*self.plane.ranges,), traced.points, traced.ends
-            )
-
-        folds = [_Seed(point, self.plane.q, False) for point in self._own_line if point.kind == PointKind.FOLD]
-        curves = self._followed(PointKind.FOLD, folds + self._seeds_on_lines(PointKind.FOLD), plan, trace, [])
+    def _takens_points(self, surveyed: list[_Seed], plan: BranchPlan) -> list[_Seed]:
+        """The Bogdanov-Takens points of the curves through all the folds among these points."""
+        folds = [seed for seed in surveyed if seed.point.kind == PointKind.FOLD]
+        curves = self._followed(PointKind.FOLD, folds, replace(plan, stop=None), lambda _, run: self._run(run), [])
         points = (point for record, _ in curves for point in record.points if point.kind == BOGDANOV_TAKENS)
         return [_Seed(point, self.plane.q, required=False) for point in points]
 
@@ -253,12 +240,14 @@ class CurveStarts:
         return BranchPlan(self.plane.limits, steps=steps_for(self.begin.source))
 
     def _traced(self, run: Run) -> BranchRecord:
-        name = self.plane.p
+        self._note_loose_ends("steady states", (branch := self._run(run)).points, branch.ends)
+        return branch
+
+    def _run(self, run: Run) -> BranchRecord:
+        """The record of a trace that is only a means, and is not stored."""
+        name, origin = self.plane.p, sources.origin_of(self.begin.source)
         traced = run(lambda _, point: self.say(f"tracing the steady states: {name} = {point.parameters[name]:.6g}"))
-        self._note_loose_ends("steady states", traced.points, traced.ends)
-        return BranchRecord(
-            BranchKind.BRANCH, sources.origin_of(self.begin.source), (name,), traced.points, traced.ends
-        )
+        return BranchRecord(BranchKind.BRANCH, origin, (name,), traced.points, traced.ends)
 
     def _note_loose_ends(self, what: str, points: Sequence[PointRecord], ends: Sequence[End]) -> None:
         name = self.plane.p
