@@ -16,7 +16,7 @@ from contfish.api.inputs.initial import StartValue
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.curves import CONNECTIONS, OF_CYCLES, OF_STATES, follower_for, in_periods, of_steady_states
-from contfish.api.problems.states import Finder, find_start
+from contfish.api.problems.states import Finder
 from contfish.api.problems.steady import steady_problem, steps_for
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
@@ -163,14 +163,14 @@ class CurveStarts:
             self._note_loose_ends("cycles", family.points, family.ends)
         return families
 
-    def first_branch(self, tolerance: float, finder: Finder | None = None) -> BranchRecord:
+    def first_branch(self, tolerance: float) -> BranchRecord:
         """The start's branch of steady states in the first parameter."""
         source, name, limits = self.begin.source, self.plane.p, self.plane.limits
         problem = steady_problem(source, name, limits, tolerance)
         if self.begin.given is None:
             self.say("finding a steady state to start from")
-            ends = limits.low, limits.high
-            problem, x = problem.restore(find_start(source, name, ends, tolerance, finder))
+            problem, x = problem.restore((finder := Finder(source, name, tolerance)).start(limits))
+            self.notes += finder.notes
         else:
             problem, x = restored(problem, self.begin)
         return self._traced(partial(trace_through, problem, x, self._plan))
@@ -225,7 +225,7 @@ class CurveStarts:
                 side = replace(self, begin=replace(self.begin, source=source), plane=plane, notes=[])
                 finder, places = Finder(source, along, self.tolerance), places_to_search(plane.limits)[:3]
                 states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
-                branches = side.diagram(side.first_branch(self.tolerance, finder), self.tolerance, states)
+                branches = side.diagram(side.first_branch(self.tolerance), self.tolerance, states)
                 yield from (_Seed(point, plane.q, required=False) for branch in branches for point in branch.points)
 
     def _takens_points(self, surveyed: list[_Seed], plan: BranchPlan) -> list[_Seed]:
