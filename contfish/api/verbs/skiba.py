@@ -238,5 +238,7 @@ def _continued(
     points, tolerance, notes = traced.points, request.job.tolerance, []
     if missed := sum(point.error > tolerance for point in points):
         notes.append(f"the shares of {missed} of its {len(points)} points miss the tolerance {tolerance:g}.")
+    if End.STALLED in traced.ends:
+        notes.append("it has stalled: no Skiba point was found beside its last, though neither path is known to end.")
     origin = request.origin(ranges={name: list(ends)})
     return BranchRecord(BranchKind.SKIBA, origin, (name,), points, traced.ends, tuple(notes))

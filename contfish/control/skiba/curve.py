@@ -23,6 +23,7 @@ from contfish.control.skiba.family import Destination, LineAt, Pair, SmoothValue
 from contfish.control.skiba.indifference import Change, indifference
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.report import change_point
+from contfish.errors import ComputationError
 from contfish.linear.matrices import Dense
 from contfish.records import End, PointKind, PointRecord
 
@@ -55,11 +56,14 @@ class SkibaVariation:
 
 
 def skiba_curve(variation: SkibaVariation, change: Change) -> Traced:
-    """The curve through a Skiba point, both ways. Raises Unreached or ComputationError if none leaves it."""
+    """The curve through a Skiba point, both ways. If none leaves it, it has stalled there, and is that point alone."""
     x = variation.place(change)
-    problem = SkibaProblem(variation, change, _Findings(np.array([1.0, variation.limits.width]), [(x, change)]))
+    findings = _Findings(np.array([1.0, variation.limits.width]), [(x, change)])
     plan = BranchPlan(variation.limits, max_points=_MOST_POINTS, steps=_STEPS, accuracy=_ACCURACY)
-    traced = trace_through(problem, x, plan, lambda position, point: None, sizes=np.ones(1))
+    try:
+        traced = trace_through(SkibaProblem(variation, change, findings), x, plan, lambda *_: None, sizes=np.ones(1))
+    except (Unreached, ComputationError):  # the points that were found must not be lost with it
+        return Traced((replace(change_point(change), kind=PointKind.REGULAR),), (End.STALLED, End.STALLED))
     return replace(traced, points=tuple(point for point in traced.points if np.isfinite(point.error)))
 
 

@@ -10,6 +10,8 @@ from contfish.space.initial import Initial, Profile
 
 @dataclass(frozen=True)
 class StartLine:
+    """The starts from `first` to `last`."""
+
     first: Initial
     last: Initial
     places: np.ndarray
