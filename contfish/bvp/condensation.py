@@ -32,8 +32,8 @@ class Condensation:
         self._outlets = (element.outlet + element.passed * element.inlet)[self._way]
         self._lu, self._pivots = np.empty((count, points * n, points * n)), np.empty((count, points * n), np.int32)
         self._rows, self._columns = np.zeros((count, points * n)), np.concatenate([scales[:-1]] * points, axis=1)
-        _assemble(self._lu, self._rows, self._columns, element.slopes[self._way], mass, np.ascontiguousarray(pushes))
-        self.singular = _factor(routines(True).getrf, self._lu, self._pivots, np.zeros(1, np.int32))
+        blocks = self._rows, self._columns, element.slopes[self._way], mass, np.ascontiguousarray(pushes)
+        self.singular = _factor(routines(True).getrf, self._lu, self._pivots, *blocks)
         inflow_scales = np.where(solution.backward, scales[1:], scales[:-1])
         inflows = (mass.T[:, None] * element.lift[self._way].T).reshape(n, -1) * inflow_scales[:, :, None]
         self._responses = self._solved(np.concatenate([inflows, *(each.reshape(count, 1, -1) for each in loads)], 1))
@@ -71,11 +71,12 @@ class Condensation:
 
 
 @compiled
-def _assemble(
-    blocks: np.ndarray, rows: np.ndarray, columns: np.ndarray, slopes: np.ndarray, mass: np.ndarray, pushes: np.ndarray
-) -> None:
-    """Fill the blocks, in LAPACK's order. Each row gets the greatest entry 1, or a stiff one would win every pivot."""
-    n, points = slopes.shape[:2]
+def _factor(
+    getrf: int, blocks: np.ndarray, pivots: np.ndarray, rows: np.ndarray, columns: np.ndarray, slopes: np.ndarray,
+    mass: np.ndarray, pushes: np.ndarray,
+) -> bool:  # fmt: skip
+    """Fill and factor the blocks, in LAPACK's order. Returns whether one is singular."""
+    (n, points), info, singular = slopes.shape[:2], np.empty(1, np.int32), False
     for e in range(len(blocks)):
         for k in range(points):
             for b in range(n):
@@ -85,19 +86,12 @@ def _assemble(
                         entry = (slopes[a, i, k] * mass[a, b] - push) * columns[e, b]
                         blocks[e, k * n + b, i * n + a] = entry
                         rows[e, i * n + a] = max(rows[e, i * n + a], abs(entry))
-        for i in range(points * n):
+        for i in range(points * n):  # each row gets the greatest entry 1, or a stiff one would win every pivot
             rows[e, i] = 1 / rows[e, i]
         for k in range(points * n):
             for i in range(points * n):
                 blocks[e, k, i] *= rows[e, i]
-
-
-@compiled
-def _factor(getrf: int, blocks: np.ndarray, pivots: np.ndarray, info: np.ndarray) -> bool:
-    """Factor each block in place. Returns whether one is singular."""
-    size, singular = blocks.shape[1], False
-    for e in range(len(blocks)):
-        call(getrf, (size, size, blocks[e], size, pivots[e], info))
+        call(getrf, (points * n, points * n, blocks[e], points * n, pivots[e], info))
         singular |= info[0] != 0
     return singular
 

@@ -24,6 +24,8 @@ _MOST_PARTS = 8  # an error estimate that asks for more in one go is not yet to 
 
 @dataclass(frozen=True, eq=False)
 class TimeMesh:
+    """The elements between some breaks in time, and the rule of their polynomials."""
+
     breaks: np.ndarray
     points: int = 3
     """The Gauss points in each element."""

@@ -23,10 +23,13 @@ def peaks(
     is, samples cost less than calls, so each zoom takes many.
     """
     times, factor = inner_grid(mesh, 2 * mesh.points), 32 if is_cheap else 4
-    samples = np.ascontiguousarray(function(times))
+    samples = function(times)
     best, when = samples.max(axis=1), times[samples.argmax(axis=1)]
-    _find_summits(summits := np.full((len(samples), _CANDIDATES), -1), samples, best, samples.min(axis=1))
-    rows, places = (summits >= 0).nonzero()[0], summits[summits >= 0]
+    spread, ring = best - samples.min(axis=1), np.hstack([samples[:, -1:], samples, samples[:, :1]])
+    floors = np.where(spread > 1e-12 * np.abs(best), best - _CLOSE * spread, np.inf)  # a constant row has no summits
+    rows, places = ((samples > ring[:, :-2]) & (samples >= np.maximum(ring[:, 2:], floors[:, None]))).nonzero()
+    order = np.lexsort((-samples[rows, places], rows))[np.arange(len(rows)) - rows.searchsorted(rows) < _CANDIDATES]
+    rows, places = rows[order], places[order]
     beside = mesh.lengths.take(places // (2 * mesh.points + 1) + np.array([[-1], [0], [1]]), mode="wrap")
     centres, spacing = times[places], beside.max(axis=0) / (2 * mesh.points)
     allowed = spacing / (gain + 0 * best)[rows]
@@ -38,19 +41,6 @@ def peaks(
         _fit_summits(when, best, centres, unsure, closer, rows, spacing, allowed)
         rows, centres, spacing, allowed = rows[unsure], centres[unsure], spacing[unsure], allowed[unsure]
     return when, best
-
-
-@compiled
-def _find_summits(summits: np.ndarray, samples: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> None:
-    """Write the places of each row's highest local maxima, from the highest down. A constant row has none."""
-    for row in range(len(samples)):
-        own, places, spread = samples[row], summits[row], tops[row] - bottoms[row]
-        for i in range(len(own) if spread > 1e-12 * abs(tops[row]) else 0):
-            if own[i - 1] < own[i] >= max(own[(i + 1) % len(own)], tops[row] - _CLOSE * spread):
-                place = i
-                for rank in range(len(places)):
-                    if place >= 0 and (places[rank] < 0 or own[place] > own[places[rank]]):
-                        places[rank], place = place, places[rank]
 
 
 @compiled

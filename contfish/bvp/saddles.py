@@ -30,11 +30,6 @@ class SaddleEnd:
         return np.sort(np.linalg.eigvals(self.jacobian).astype(complex))[::-1]
 
     @property
-    def sides(self) -> tuple[np.ndarray, np.ndarray]:
-        """The unstable eigenvalues and the stable ones, each from the nearest to the imaginary axis."""
-        return self.spectrum[: self.unstable][::-1], self.spectrum[self.unstable :]
-
-    @property
     def slowest(self) -> np.ndarray:
         """The unstable and the stable eigenvalue that are nearest to the imaginary axis."""
         return self.spectrum[self.unstable - 1 : self.unstable + 1]

@@ -49,7 +49,7 @@ class ConnectionSystem:
     def point(self, orbit: Connection) -> np.ndarray:
         """The unknowns and p, of an orbit on this mesh."""
         parameters = [self.plane.position(orbit.dynamics.q), orbit.dynamics.p]
-        return np.concatenate([orbit.offsets.ravel(), orbit.rests.ravel(), parameters])
+        return np.concatenate([orbit.offsets, orbit.rests, parameters], axis=None)
 
     def lead(self, offsets: np.ndarray) -> float:
         """The time by which the orbit with these offsets at the nodes is ahead of the reference, to first order."""

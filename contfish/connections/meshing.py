@@ -33,7 +33,7 @@ class Resolution:
 
     @property
     def is_wasteful(self) -> bool:
-        return bool(self._ample[self._is_needed].sum() < 0.6 * len(self._ample))
+        return bool(self._ample[slice(*self._needed)].sum() < 0.6 * len(self._ample))
 
     def mesh(self, afresh: bool) -> TimeMesh:
         """A better mesh. Unless it is made `afresh`, it only gains vertices."""
@@ -67,18 +67,13 @@ class Resolution:
         """The number of parts that each element needs to meet the tolerance; less than 1 where it is finer."""
         mesh = self.orbit.mesh
         rates = np.where(mesh.breaks[1:] < self.orbit.centre, *np.abs(self._slowest))
-        decays = np.where(self._is_needed, rates * mesh.lengths, 0.0)
+        decays, needed = np.zeros(mesh.elements), slice(*self._needed)
+        decays[needed] = (rates * mesh.lengths)[needed]
         return np.maximum((self._errors / self._aim) ** (1 / POINTS), decays / (2 * _LONGEST))
 
     @cached_property
     def _ample(self) -> np.ndarray:
         return self.orbit.mesh.evened(_RESERVE * self._pieces, 0.5, "clip")
-
-    @property
-    def _is_needed(self) -> np.ndarray:
-        """Whether each element lies within the `_needed` vertices."""
-        (first, last), elements = self._needed, np.arange(len(self.orbit.mesh.lengths))
-        return (first <= elements) & (elements < last)
 
     @cached_property
     def _needed(self) -> tuple[int, int]:

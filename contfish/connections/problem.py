@@ -27,8 +27,9 @@ _SHARP = 1e3  # the time of an extreme is found this many times as well as on th
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConnectionIndicators(EventTests):
+    """The test functions, with the kind of point at which each vanishes."""
+
     kinds: tuple[PointKind, ...]
-    """What the point is at which each test vanishes."""
 
 
 class ConnectionProblem(ConnectionSystem):
@@ -55,7 +56,8 @@ class ConnectionProblem(ConnectionSystem):
             saddle = orbit.saddles[0]
             leaving, arriving = saddle.slowest.real
             tests.append((PointKind.NEUTRAL_SADDLE, (leaving + arriving) / (leaving - arriving), 1e-10))
-            tests += [(PointKind.BELYAKOV, _discriminant(side), 1e-10) for side in saddle.sides]
+            sides = saddle.spectrum[orbit.unstable - 1 :: -1], saddle.spectrum[orbit.unstable :]
+            tests += [(PointKind.BELYAKOV, _discriminant(side), 1e-10) for side in sides]
         kinds, values, thresholds = zip(*tests, strict=True)
         return ConnectionIndicators(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
 

@@ -82,6 +82,5 @@ def _pulse(dynamics: AutonomousField, saddle: np.ndarray, omega: float, directio
         return saddle + np.column_stack([height, -omega * np.tanh(omega * t / 2) * height]) @ directions
 
     spectrum = np.linalg.eigvals(dynamics.jacobians(saddle[None])[0])
-    return Connection.sampled(
-        dynamics, np.linspace(-10, 10, 17) / omega, states, saddle[None], (spectrum.real > 0).sum()
-    )
+    vertices, unstable = np.linspace(-10, 10, 17) / omega, (spectrum.real > 0).sum()
+    return Connection.sampled(dynamics, vertices, states, saddle[None], unstable)

@@ -46,6 +46,7 @@ class Accuracy:
         """`logs` are those of the multipliers, if they are known."""
         self.orbit, self.flow, self.tolerance, self._logs = orbit, orbit.flow, tolerance, logs
         self._aim = max(tolerance * (3e-3 if is_small(self.flow) else 1), 1e-13)
+        self._middles = slice(orbit.mesh.points // 2, None, orbit.mesh.points)  # the middle node of each element
 
     @property
     def error(self) -> float:
@@ -94,10 +95,6 @@ class Accuracy:
     def finer_flow(self) -> VectorField | None:
         errors = self.in_space
         return self.flow.refined((errors.max() > self.tolerance) & (errors > 0.1 * errors.max()), self.orbit.mean)
-
-    @property
-    def _middles(self) -> slice:
-        return slice(self.orbit.mesh.points // 2, None, self.orbit.mesh.points)
 
     @cached_property
     def _jacobians(self) -> np.ndarray:

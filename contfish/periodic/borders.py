@@ -35,7 +35,7 @@ def _guesses(problem: CycleSystem, node: Node, sizes: np.ndarray) -> Iterator[Or
     """Guesses for the far side, along the tangent: where a cycle leaves a threshold, that without those crossings."""
     assert problem.crossings is not None
     orbit = problem.orbit(node.u, node.p)
-    wait, pair = problem.closing(node.x, node.tangent)
+    wait, pair = problem.crossings.closing(orbit, node.tangent[:-1])
     hops = [sign * hop for hop in _HOPS for sign in (1, -1)]
     if wait < CLOSE and problem.crossings.graze(pair):
         mesh = orbit.mesh
@@ -78,7 +78,9 @@ def _linearized(problem: CycleSystem, orbit: Orbit, sizes: np.ndarray) -> tuple[
 def _departure(problem: CycleSystem, guess: Orbit, sizes: np.ndarray, border: float) -> Place:
     """Solve for a cycle beyond the border, and head away from it. Two crossings that have just parted go on parting."""
     curve, node = _linearized(problem, guess, sizes)
-    wait, pair = min((problem.closing(node.x, sign * node.tangent) for sign in (1, -1)), key=lambda each: each[0])
+    assert problem.crossings is not None
+    orbit, closing = problem.orbit(node.u, node.p), problem.crossings.closing
+    wait, pair = min((closing(orbit, sign * node.tangent[:-1]) for sign in (1, -1)), key=lambda each: each[0])
     direction = node.tangent
     if parting := wait < 0.05:
         between = _between(pair, problem.mesh)

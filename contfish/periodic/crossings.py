@@ -79,14 +79,12 @@ class Crossings:
         speeds = orbit.flow.rates(np.tile(sides, (2, 1)), beside) @ normal * orbit.period
         return bool((speeds[1::2] - speeds[::2]).min() < -1e-2)
 
-    def closing(self, orbit: Orbit, rates: np.ndarray) -> tuple[float, np.ndarray]:
-        """How soon two crossings meet if the elements' durations change at these rates, and their vertices."""
+    def closing(self, orbit: Orbit, tangent: np.ndarray) -> tuple[float, np.ndarray]:
+        """How soon two crossings meet along a tangent of the cycle's unknowns, and their vertices."""
         if len(self.vertices) < 2:
             return np.inf, self.vertices
-        first = self.vertices[0]
-        lengths, changes = (
-            np.add.reduceat(np.roll(a, -first), self.vertices - first) for a in (orbit.durations, rates)
-        )
+        first, both = self.vertices[0], np.array([orbit.durations, tangent[orbit.u.size : -1]])
+        lengths, changes = np.add.reduceat(np.roll(both, -first, axis=1), self.vertices - first, axis=1)
         waits = np.where(changes < 0, lengths / np.maximum(-changes, 1e-300), np.inf)
         return float(waits.min()), np.roll(self.vertices, -waits.argmin())[:2]
 

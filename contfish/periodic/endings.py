@@ -17,6 +17,8 @@ NEAR = 2e-4
 
 @dataclass(frozen=True, eq=False)
 class Hopf:
+    """A Hopf point, with the right and left eigenvectors of i·frequency."""
+
     u: np.ndarray
     p: float
     frequency: float

@@ -153,6 +153,8 @@ class VectorField(ABC):
 
 
 class EquationsFlow(VectorField):
+    """The flow of a user's own Equations, which are evaluated one state at a time."""
+
     steady: EquationsProblem
 
     def __init__(self, steady: EquationsProblem, p: float, others: Mapping[str, float] | None = None) -> None:

@@ -28,6 +28,8 @@ _TIMES, _HELD = 60, 3  # the nodes of a usual time mesh, and the Jacobians that 
 
 
 class ModelFlow(VectorField):
+    """The flow of a model's Galerkin equations, or of its ODE."""
+
     steady: ModelProblem
 
     def __init__(

@@ -44,8 +44,8 @@ class Orbit(Collocation):
         """
         peaks, swings = (field_sizes(a, self.flow.fields) for a in (np.abs(self.u).max(axis=0), np.ptp(self.u, axis=0)))
         real = peaks > 1e-14 * peaks.max()
-        if not real.all():
-            real |= (peaks > 0) & self._smooth
+        if not real.all():  # a field in a tiny unit is smooth, and rounding noise is not
+            real |= np.abs(self.jumps).max(axis=0) < 1e-2 * np.abs(self.u).max(axis=0)
         return np.where(real, np.clip(10 * swings, 1e-2 * peaks, peaks), np.inf)
 
     @cached_property
@@ -87,7 +87,8 @@ class Orbit(Collocation):
 
     def derivative(self, times: np.ndarray) -> np.ndarray:
         """du/dt at these times, with both in periods."""
-        return piecewise(self.mesh.breaks, self._derivatives, self.mesh.wrapped(times))
+        coefficients = self.mesh.element.to_legendre @ self.slopes.reshape(self.y.shape) * self.period
+        return piecewise(self.mesh.breaks, coefficients, self.mesh.wrapped(times))
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The states and the true times, as a flow takes them."""
@@ -98,12 +99,3 @@ class Orbit(Collocation):
         """Carry the function over to other meshes in space and in time."""
         u = self.u if np.array_equal(mesh.times, self.mesh.times) else self(mesh.times)
         return Orbit(flow, mesh, flow.carried(u, self.flow), self.period)
-
-    @property
-    def _smooth(self) -> np.ndarray:
-        """Whether each unknown has small jumps, as one in a tiny unit has and rounding noise has not."""
-        return np.abs(self.jumps).max(axis=0) < 1e-2 * np.abs(self.u).max(axis=0)
-
-    @cached_property
-    def _derivatives(self) -> np.ndarray:
-        return self.mesh.element.to_legendre @ self.slopes.reshape(self.y.shape) * self.period

@@ -16,7 +16,6 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from contfish.bvp.cyclic import Cyclic
-from contfish.kernels.calling import compiled
 from contfish.periodic.accuracy import is_small
 from contfish.periodic.crossings import Crossings
 from contfish.periodic.orbit import Orbit
@@ -87,8 +86,8 @@ class Phase:
 
     def _offsets(self, states: np.ndarray, durations: np.ndarray, times: np.ndarray) -> np.ndarray:
         gradients, reference = self._gradients, self.reference
-        offsets, stretches = np.empty(len(states)), durations - reference.durations
-        _balance(offsets, gradients.state, states - reference.vertex_states, gradients.after, stretches)
+        forces = gradients.after * (durations - reference.durations)
+        offsets = np.vecdot(gradients.state, states - reference.vertex_states) + forces - preceding(forces)
         return offsets + gradients.time * (times - reference.mesh.breaks[:-1]) if reference.flow.period else offsets
 
     def suits(self, orbit: Orbit) -> bool:
@@ -165,15 +164,6 @@ class Phase:
             lengths = np.linalg.norm(following(curve) - curve, axis=1)
             steps = steps + lengths / (lengths.sum() + 1e-3)
         return np.append(0.0, np.cumsum(steps)) / steps.sum()
-
-
-@compiled
-def _balance(out: np.ndarray, normals: np.ndarray, gaps: np.ndarray, springs: np.ndarray, stretch: np.ndarray) -> None:
-    """Sum the forces on each vertex: the pull of its gap from the reference, and the springs on both sides."""
-    for j in range(len(out)):
-        out[j] = springs[j] * stretch[j] - springs[j - 1] * stretch[j - 1]
-        for a in range(gaps.shape[1]):
-            out[j] += normals[j, a] * gaps[j, a]
 
 
 def _chords(orbit: Orbit) -> np.ndarray:

@@ -35,6 +35,8 @@ class _Unturned(Event):
 
 
 class CycleProblem(CycleSystem):
+    """The Problem of the cycles on one mesh. It is Piecewise, with borders at thresholds."""
+
     extrapolates = True
 
     def __init__(
@@ -75,9 +77,8 @@ class CycleProblem(CycleSystem):
         if turn == PointKind.FOLD and neutral <= 1:
             return Event(PointKind.FOLD, vanishing)
         if turn or neutral:
-            return (Event if turn or neutral > 1 else _Unturned)(
-                PointKind.BRANCH, vanishing, {"multiplicity": max(neutral, 1)}
-            )
+            named = Event if turn or neutral > 1 else _Unturned
+            return named(PointKind.BRANCH, vanishing, {"multiplicity": max(neutral, 1)})
         if (angles > np.pi - REAL).all():
             return Event(PointKind.PERIOD_DOUBLING, vanishing, {"multiplicity": len(angles)})
         return Event(PointKind.TORUS, vanishing, {"angle": float(angles.min()), "multiplicity": (len(angles) + 1) // 2})
@@ -116,7 +117,7 @@ class CycleProblem(CycleSystem):
         Along the `tangent` of its unknowns, the parameters change by the fraction `pace`.
         """
         self._proven, self._last = True, orbit
-        if self.crossings and self.crossings.closing(orbit, tangent[orbit.u.size : -1])[0] < borders.CLOSE:
+        if self.crossings and self.crossings.closing(orbit, tangent)[0] < borders.CLOSE:
             return End.GRAZING
         if self.flow.period:
             return None

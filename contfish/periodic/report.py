@@ -14,12 +14,15 @@ _SHARP, _BLUNT = 1e4, 64  # the gains of `peaks`: for t = 0 and for an ODE, and 
 
 
 class CycleReport:
+    """The values and the samples of one cycle, with t = 0 where the user expects it."""
+
     def __init__(self, orbit: Orbit, start: float | None = None) -> None:
         """A `start`, in periods, puts t = 0 there."""
         self.orbit, self.flow = orbit, orbit.flow
         if start is not None:
             self.start = start
         self._series = self.flow.series(orbit.u, orbit.t)
+        self._stems = [name for name in self._series if "." not in name]
 
     @cached_property
     def start(self) -> float:
@@ -57,10 +60,6 @@ class CycleReport:
         discounted = np.exp(-discount * period * (mesh.times - self.start))
         objective = self.flow.objective(*self.orbit.at(mesh.times))
         return float(period * mesh.weights @ (discounted * objective) / -np.expm1(-discount * period))
-
-    @cached_property
-    def _stems(self) -> list[str]:
-        return [name for name in self._series if "." not in name]
 
     @cached_property
     def _clock(self) -> list[str]:

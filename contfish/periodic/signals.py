@@ -18,6 +18,8 @@ _ONE_SIDED = (-11.0, 18.0, -9.0, 2.0)  # the weights of a first derivative, to t
 
 
 class Signals:
+    """The switches of one model, sorted into seasons, thresholds and barriers."""
+
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
         self._known: tuple[tuple[float, ...], np.ndarray] = (), np.empty(0)

@@ -26,6 +26,8 @@ from contfish.records import PointRecord
 
 @dataclass(frozen=True)
 class CycleSettings:
+    """The parameter that varies, its range, and the relative error to aim at."""
+
     parameter: str
     limits: Range
     tolerance: float
@@ -116,15 +118,9 @@ class CycleSystem:
 
         return residual
 
-    def jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian | SparseJacobian:
-        if not self.flow.is_sparse:
-            return self.dense_jacobian(u, p)
-        orbit = self.orbit(u, p)
-        return SparseJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
-
-    def dense_jacobian(self, u: np.ndarray, p: float) -> CollocationJacobian:
-        orbit = self.orbit(u, p)
-        return CollocationJacobian(orbit, self.phase.gradients(orbit) if self.phase else None)
+    def jacobian(self, u: np.ndarray, p: float, dense: bool = False) -> CollocationJacobian | SparseJacobian:
+        orbit, kind = self.orbit(u, p), SparseJacobian if self.flow.is_sparse and not dense else CollocationJacobian
+        return kind(orbit, self.phase.gradients(orbit) if self.phase else None)
 
     def isolated(self, x: np.ndarray) -> Node:
         """The node of a cycle that is not being followed: it has no tangent to speak of."""
@@ -135,12 +131,6 @@ class CycleSystem:
         """The distance from the bounds, or from a border, beyond which these equations are not those of the cycle."""
         orbit = self.orbit(x[:-1], float(x[-1]))
         return min(self.within_bounds(orbit, scale), self.within_borders(orbit))
-
-    def closing(self, x: np.ndarray, tangent: np.ndarray) -> tuple[float, np.ndarray]:
-        """After what length of the tangent two crossings meet, and their vertices."""
-        assert self.crossings is not None
-        orbit = self.orbit(x[:-1], float(x[-1]))
-        return self.crossings.closing(orbit, tangent[orbit.u.size : -2])
 
     def within_borders(self, orbit: Orbit) -> float:
         """The distance from where the cycle gains or loses a crossing, or meets a jump that it cannot cross."""

@@ -24,6 +24,8 @@ _TAIL = 0.1  # the last fraction of the periods, whose earnings stand for what i
 
 
 class Horizon(NamedTuple):
+    """A number of periods, and how the last one ends."""
+
     periods: int
     lasts: bool
     """Whether the last period must end where it begins, and is repeated for ever."""

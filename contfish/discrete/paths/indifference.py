@@ -20,6 +20,8 @@ _LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as fractions of its 
 
 @dataclass(frozen=True)
 class PlanChange:
+    """A place on the line of starts at which the best plan changes."""
+
     kind: PointKind
     """`skiba`, where two different paths are equally good; `threshold`, where the paths part smoothly; or `jump`."""
     share: float
@@ -43,10 +45,8 @@ class Line:
 
     def sampled(self) -> dict[float, list[PeriodPlan]]:
         """The best plan to each destination, from the best down, at some evenly spaced starts."""
-        return {
-            fraction: self.search.plans(self.at(fraction), False)[0]
-            for fraction in np.linspace(0, 1, _SAMPLES).tolist()
-        }
+        fractions = np.linspace(0, 1, _SAMPLES).tolist()
+        return {fraction: self.search.plans(self.at(fraction), False)[0] for fraction in fractions}
 
     def changes(
         self, samples: Mapping[float, Sequence[PeriodPlan]], others: Sequence[PointRecord]

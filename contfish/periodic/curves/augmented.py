@@ -5,6 +5,7 @@ cosine of the critical pair's angle always has a size.
 """
 
 from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class CriticalCycle:
 
     @cached_property
     def jacobian(self) -> CollocationJacobian:
-        return self.cycles.dense_jacobian(self.u, self.p)
+        return cast(CollocationJacobian, self.cycles.jacobian(self.u, self.p, dense=True))
 
     @property
     def multipliers(self) -> list[tuple[complex, np.ndarray]]:
@@ -77,6 +78,8 @@ class CriticalCycle:
 
 
 class AugmentedCycles:
+    """The equations of cycles that have critical multipliers."""
+
     def __init__(self, cycles: CycleProblem, plane: ParameterPlane, follow: str, reference: np.ndarray) -> None:
         """The `reference` is a point on the curve or near it. It gives the borders, and the scales."""
         self.cycles, self.plane, self.follow, self.reference = cycles, plane, follow, reference

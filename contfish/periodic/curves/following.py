@@ -31,6 +31,8 @@ _SAME = 1e-6  # a wanted value within this fraction of its range from a birthpla
 
 @dataclass(frozen=True)
 class CycleFollower(Follower):
+    """The Follower of a `cycle-fold`, a `period-doubling` or a `torus`."""
+
     cycles: Callable[[str], CycleProblem]
     """Gives the cycles along a parameter."""
     hopf: Follower

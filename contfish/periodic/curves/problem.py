@@ -48,6 +48,8 @@ class CycleCurveTests(EventTests):
 
 
 class CycleCurve(AugmentedCycles):
+    """The PlaneProblem of folds of cycles, period doublings or torus points."""
+
     def __init__(
         self, cycles: CycleProblem, plane: ParameterPlane, birthplaces: Birthplaces, reference: np.ndarray
     ) -> None:

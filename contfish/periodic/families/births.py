@@ -49,9 +49,8 @@ class Birth:
         indicators = problem.indicators(x, node.jacobian)
         lyapunov = first_lyapunov(problem.flow.operator, hopf.u, problem.flow.fields, hopf.frequency)
         critical = (int(np.abs(indicators.spectrum).argmin()),)
-        record = problem.record(
-            node, indicators, Event(PointKind.HOPF, critical, {"frequency": hopf.frequency, "lyapunov": lyapunov})
-        )
+        measures = {"frequency": hopf.frequency, "lyapunov": lyapunov}
+        record = problem.record(node, indicators, Event(PointKind.HOPF, critical, measures))
         return replace(record, arrays={**record.arrays, "mode": self._mode})
 
     def first_cycle(self) -> Place | None:

@@ -25,6 +25,7 @@ _ACCURACY, _RAMP = 1e-8, 1e-6  # of the simulation, and the width over which it 
 _MOST_STEPS = 40_000
 _DOUBLINGS = 60  # of the horizon
 _REPEATS, _ALIKE = 1e-3, 5e-2  # distances of a return, relative to the swing
+_STILL = 1e-6  # of each field's size: motion that moves less over the later half of a run has stopped
 _MOST_RETURNS = 64
 _MOST_ELEMENTS = 300
 
@@ -41,11 +42,13 @@ def attractor(flow: VectorField, setup: Setup, settings: CycleSettings, say: Cal
         run.advance(horizon := 2 * horizon)
         if run.stop:
             raise ComputationError(f"a state reaches its {run.stop.bound} at t = {run.t:.6g}")
-        is_still = _is_still(flow, run)
+        times, states = np.array(run.times), np.array(run.samples)[:, :-1]
+        late = slice(max(times.searchsorted(run.t / 2) - 1, 0), None)
+        is_still = (np.ptp(states[late], axis=0) <= _STILL * field_sizes(np.abs(states).max(axis=0), flow.fields)).all()
         if is_still and not flow.period and _growth(flow, run.y[:-1]) * run.t < -1:  # else it may yet be repelled
             break
         doubt = "the motion never repeats; it may be chaotic, or quasi-periodic"
-        for laps, guess in _guesses(flow, run):
+        for laps, guess in _guesses(flow, run, times[late], states[late]):
             if flow.period and laps > 1:
                 doubt = f"the motion repeats only after {laps} periods. Give the model a period {laps} times as long"
                 continue
@@ -78,21 +81,11 @@ def _growth(flow: VectorField, u: np.ndarray) -> float:
     return float(Tracker().leading(as_matrix(jacobian), flow.mass).real.max())
 
 
-def _is_still(flow: VectorField, run: Run) -> bool:
-    """Whether the motion has all but stopped over the later half of the run."""
-    times, states = np.array(run.times), np.array(run.samples)[:, :-1]
-    late = states[max(times.searchsorted(run.t / 2) - 1, 0) :]
-    return bool((np.ptp(late, axis=0) <= 1e-6 * field_sizes(np.abs(states).max(axis=0), flow.fields)).all())
-
-
-def _guesses(flow: VectorField, run: Run) -> Iterator[tuple[int, Orbit]]:
-    """The stretches of a motion that repeats, from the first few returns that come close, with their laps.
+def _guesses(flow: VectorField, run: Run, times: np.ndarray, states: np.ndarray) -> Iterator[tuple[int, Orbit]]:
+    """The stretches of a late motion that repeats, from the first few returns that come close, with their laps.
 
     A return that is merely close may be the true one, of a cycle that is approached from alternate sides.
     """
-    times, states = np.array(run.times), np.array(run.samples)[:, :-1]
-    late = slice(max(times.searchsorted(run.t / 2) - 1, 0), None)
-    times, states = times[late], states[late]
     swings = field_sizes(np.ptp(states, axis=0), flow.fields) + 1e-4 * field_sizes(states[-1], flow.fields) + 1e-300
     end, starts = _forced_returns(run, flow.period) if flow.period else _returns(run, times, states / swings, swings)
     there, *earlier = run.at(np.array([end, *starts]))[:, :-1] / swings

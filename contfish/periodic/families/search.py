@@ -19,7 +19,7 @@ from contfish.steady.base import SteadyProblem
 Store = Callable[[Callable[[Observer], Traced]], BranchRecord]
 """Runs a trace, and keeps its points as they come."""
 Cycle = tuple[CycleProblem, np.ndarray, PointRecord]
-"""One that was found by other means than continuation: its problem, its unknowns with the parameter, its record."""
+"""A cycle that was found by other means than continuation: its problem, its point and its record."""
 
 _POSITIONS = (0.53, 0.07, 0.91)  # in the range, at which forced cycles are sought. Round values are often special
 

@@ -86,8 +86,8 @@ class _CycleFamily:
     """Finishes a branch of cycles at the ends that the engine cannot know: Hopf points, and halved periods."""
 
     def __init__(self, problem: CycleProblem, plan: BranchPlan, observer: Observer) -> None:
-        self.problem, self.plan, self.name = problem, self.within(plan), problem.settings.parameter
-        self._observer, self._first = observer, 0
+        self.problem, self.name = problem, problem.settings.parameter
+        self.plan, self._observer, self._first = self.within(plan), observer, 0
         self._ordinary: PointRecord | None = None
 
     def within(self, plan: BranchPlan) -> BranchPlan:
@@ -142,11 +142,8 @@ class _CycleFamily:
         return Traced((*known[:tip], *more.points)[::sense], more.ends if forward else more.ends[::-1])
 
     def _halves(self, point: PointRecord) -> bool:
-        return (
-            point.kind == PointKind.BRANCH
-            and self._ordinary is not None
-            and halves(self.problem, point, self._ordinary)
-        )
+        ordinary = self._ordinary
+        return point.kind == PointKind.BRANCH and ordinary is not None and halves(self.problem, point, ordinary)
 
     def _with_single_folds(self, points: tuple[PointRecord, ...]) -> tuple[PointRecord, ...]:
         """Merge the events of one fold, which shows as several where a kink passes the nodes, and jags the branch."""
