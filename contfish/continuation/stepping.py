@@ -63,6 +63,8 @@ SPARING = StepControl(length=5e-3, longest=0.3, turn=0.3, growth=4.0, excess=1.7
 
 @dataclass(frozen=True)
 class Step:
+    """A step along a curve: the node that it reached, its length, and the angle by which it turned."""
+
     node: Node
     length: float
     turn: float

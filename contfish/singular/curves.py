@@ -69,6 +69,8 @@ def for_curve(steady: SteadyProblem, follow: str) -> SteadyProblem:
 
 
 class SingularCurve(ModelCurve):
+    """One piece of a fold or Hopf curve of a model with linear controls."""
+
     steady: SingularProblem
 
     def __init__(

@@ -66,6 +66,8 @@ class Equations:
 
 
 class EquationsProblem(SteadyProblem):
+    """The solutions of `Equations` along one parameter, as a Problem for the engine."""
+
     def __init__(
         self,
         equations: Equations,

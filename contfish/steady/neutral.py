@@ -23,6 +23,8 @@ _MOST = 6
 
 @dataclass(frozen=True)
 class Neutral:
+    """The nearly neutral modes that are pinned along a branch."""
+
     unstable: tuple[bool, ...]
     """For each mode, from the slowest: whether it was unstable when it was pinned."""
 

@@ -42,6 +42,8 @@ _IMPERFECTION = "imperfection"
 
 @dataclass(frozen=True)
 class Settings:
+    """What is asked of a model's steady states, on whichever mesh."""
+
     tolerance: float
     stability: bool = True
     parameter: str | None = None
@@ -55,6 +57,8 @@ class Settings:
 
 
 class ModelProblem(SteadyProblem):
+    """The steady states of a model on one mesh, with their stability, values and errors."""
+
     def __init__(self, space: Discretization, settings: Settings) -> None:
         super().__init__(settings.parameter, settings.totals, settings.neutral)
         self.space, self.settings, self.fields = space, settings, space.fields

@@ -23,6 +23,8 @@ _STEP = 1e-4  # of the differences for the surface's curvature
 
 @dataclass(frozen=True)
 class Saddle:
+    """A saddle of the surface s, which is the branch point of F − s · b."""
+
     x: np.ndarray
     mode: np.ndarray
     """The critical mode, about as large as the solution."""
@@ -33,6 +35,8 @@ class Saddle:
 
 
 class Surface:
+    """The surface s near a point of a branch, over the amplitude of a critical mode and the parameter."""
+
     def __init__(self, problem: SteadyProblem, x: np.ndarray, mode: np.ndarray, limits: Range) -> None:
         self._problem, self._limits, self._x = problem, limits, x
         self._scale = np.append(scale_of(x[:-1], problem.fields), limits.typical(float(x[-1])))

@@ -37,6 +37,8 @@ _MULTIPLIERS_JUMP = (
 
 @dataclass(frozen=True)
 class Traced:
+    """The points of a branch in order, and why it ends on either side."""
+
     points: tuple[PointRecord, ...]
     ends: tuple[End, End]
     failures: tuple[Failure | None, Failure | None] = (None, None)

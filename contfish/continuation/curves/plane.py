@@ -17,6 +17,8 @@ _WEIGHTS = (3, -3, 1)
 
 @dataclass(frozen=True)
 class ParameterPlane:
+    """The ranges of a curve's two parameters, and the name of the one that is its p."""
+
     p: str
     ranges: Mapping[str, Range]
     at: Mapping[str, tuple[float, ...]] = field(default_factory=dict)

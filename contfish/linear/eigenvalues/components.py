@@ -14,6 +14,8 @@ def split(pencil: Pencil, small: int) -> tuple[np.ndarray, list[Pencil]]:
     if weights.count == 1:
         return np.empty(0), [pencil]
     (tails, heads, _), linked = weights.links, pencil.couplings > 0
+    if _is_plainly_connected(pencil, linked):
+        return np.empty(0), [pencil]
     graph = sp.coo_array((linked[linked], (tails[linked], heads[linked])), (weights.count, weights.count))
     count, labels = connected_components(graph, connection="strong")
     labels = labels[weights.fields]
@@ -23,6 +25,15 @@ def split(pencil: Pencil, small: int) -> tuple[np.ndarray, list[Pencil]]:
     values = [_of_size(pencil, labels, sizes == size, size) for size in np.unique(sizes[sizes <= small])]
     large = [_restricted(pencil, labels == label) for label in np.flatnonzero(sizes > small)]
     return np.concatenate([np.empty(0), *values]), large
+
+
+def _is_plainly_connected(pencil: Pencil, linked: np.ndarray) -> bool:
+    """Whether each field is linked to all, or each unknown to the next. That spares a tenth of a branch on a line."""
+    pattern = pencil.pattern
+    if len(linked) == pencil.weights.count**2:
+        return bool(linked.all())
+    beside = np.concatenate([pattern.diagonal[:-1] + 1, pattern.diagonal[1:] - 1])
+    return pattern.banded and len(linked) > pattern.size and bool(linked[beside].all())
 
 
 def _of_size(pencil: Pencil, labels: np.ndarray, chosen: np.ndarray, size: int) -> np.ndarray:

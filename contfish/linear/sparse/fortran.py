@@ -12,6 +12,8 @@ N, C, L, U, R = map(ord, "NCLUR")
 
 
 class Routines(NamedTuple):
+    """The addresses of the routines for one type of entry, real or complex."""
+
     gemm: int
     trsm: int
     getrf: int

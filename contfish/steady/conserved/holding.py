@@ -25,6 +25,8 @@ _DENSE = 150
 
 @dataclass(frozen=True, eq=False)
 class Totals:
+    """The conservation laws of some equations, and the values at which their totals are held."""
+
     conservation: Conservation
     start: Callable[[Mapping[str, float]], np.ndarray]
     """The mean of each field at the model's start, with some parameters changed."""

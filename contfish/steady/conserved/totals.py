@@ -23,6 +23,8 @@ _FINE = Mesh(np.linspace(0, 1, 33), DEGREE)
 
 
 class HeldGalerkin(Holding, Galerkin):
+    """A model's equations on a mesh, with its conserved totals held."""
+
     free: Galerkin
 
     def __init__(self, space: Discretization, totals: Totals, changed: Mapping[str, float]) -> None:

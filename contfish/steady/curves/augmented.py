@@ -22,6 +22,8 @@ _WHOLE = 100  # up to this many states the Jacobian is stored in full
 
 @dataclass(frozen=True, eq=False)
 class Units:
+    """The scales that make a curve's unknowns free of units."""
+
     sizes: np.ndarray
     """That of each field."""
     rate: float | None
@@ -45,6 +47,8 @@ class Site:
 
 
 class Augmented:
+    """A minimally augmented system (Govaerts 2000), whose solutions are folds or Hopf points."""
+
     def __init__(self, steady: SteadyProblem, plane: ParameterPlane, units: Units) -> None:
         self.steady, self.plane, self.units = steady, plane, units
         self.states, self.sizes = len(steady.fields), units.sizes[steady.fields]

@@ -24,6 +24,8 @@ _DIFFERENCED = {PointKind.CUSP: 1e-8, PointKind.BAUTIN: 1e-7}
 
 
 class ModelCurve(CurveProblem):
+    """A fold or Hopf curve of a model, with an error estimate and a mesh that adapts."""
+
     steady: ModelProblem
 
     def conservative(self, site: Site) -> bool:

@@ -16,6 +16,8 @@ from contfish.linear.sparse.layout import laid_out
 
 @dataclass(frozen=True, eq=False)
 class Modes:
+    """The right and left critical modes at a point, and the Jacobian between them."""
+
     right: np.ndarray
     """V, one or two columns of unit length."""
     left: np.ndarray
@@ -46,6 +48,8 @@ class Modes:
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
+    """The pencil at a point of a curve, from which its critical modes are found."""
+
     jacobian: Matrix
     mass: Matrix | None
     sizes: np.ndarray

@@ -24,6 +24,8 @@ _LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pol
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CurveIndicators(EventTests):
+    """The test functions at a point of a curve, with what its record needs of them."""
+
     site: Site
     steady: EventTests
     """That of the steady state."""
@@ -34,12 +36,16 @@ class CurveIndicators(EventTests):
 
 @dataclass(frozen=True)
 class CurveTest:
+    """A test function's value, and the kind of point at which it vanishes; None for no event."""
+
     kind: PointKind | None
     value: float
     threshold: float = 0.0
 
 
 class CurveProblem(Augmented):
+    """A fold or Hopf curve, with its points of codimension two."""
+
     def __init__(self, steady: SteadyProblem, plane: ParameterPlane, units: Units) -> None:
         super().__init__(steady, plane, units)
         self._degenerate = True
