@@ -13,6 +13,8 @@ from contfish.space.comparison import EquationMismatch, differences
 
 @dataclass(frozen=True)
 class CheckReport:
+    """A model's canonical system as text and as LaTeX, and where its hand-written parts differ from it."""
+
     text: str
     latex: str
     differences: list[EquationMismatch]

@@ -52,10 +52,9 @@ class BestPathSearch:
     def beaten(self) -> list[bool]:
         """Find out for each target whether a path from it to another is better than staying.
 
-        By Bellman's principle, no optimal path ends at such a target. The rival's first policies seed paths meanwhile.
+        By Bellman's principle, no optimal path ends at such a target.
         """
-        seeding = self._seeding(self._rival.first()) if self._rival else []
-        self._run([*seeding, *(partial(self._seek_way_out, search) for search in self._searches)])
+        self._run([partial(self._seek_way_out, search) for search in self._searches])
         return [search in self._ways_out for search in self._searches]
 
     def paths(self, targets: Sequence[PointRecord]) -> list[PathRecord]:
@@ -86,12 +85,12 @@ class BestPathSearch:
 
     def _beside(self, rival: Rival) -> list[TargetSearch]:
         """Run the stages that go with a rival. Return the targets that they leave in doubt."""
-        self._run(self._seeding(rival.first()))
+        self._run(self._stage(partial(TargetSearch.seeded, rival=rival, optima=rival.first())))
         lines = self._stage(partial(TargetSearch.straight, patience=BRIEF if self._on_domain else THOROUGH))
         # Once a path has failed Arrow's condition, the rest of the rival's search is sure to be needed.
         self._run([rival.all, *lines] if any(s.paths for s in self._searches) and not self._is_proven else lines)
         if not self._is_proven:
-            self._run(self._seeding(rival.all()))
+            self._run(self._stage(partial(TargetSearch.seeded, rival=rival, optima=rival.all())))
         if self._is_proven or not self._on_domain:
             return []
         passed = {search: self._passed_on_the_way_to(search) for search in self._searches}
@@ -105,10 +104,6 @@ class BestPathSearch:
         """The jobs that try a route to each target. Once the best path is known, one path to each is enough."""
         searches = self._searches if among is None else among
         return [partial(self._try, route, search) for search in searches if not (search.paths and self._is_proven)]
-
-    def _seeding(self, optima: Sequence[Optimum]) -> list[Job]:
-        assert self._rival is not None
-        return self._stage(partial(TargetSearch.seeded, rival=self._rival, optima=optima))
 
     def _try(self, route: Callable[[TargetSearch], None], search: TargetSearch) -> None:
         try:
