@@ -78,6 +78,7 @@ class _Findings:
     losses: list[tuple[np.ndarray, End]] = field(default_factory=list)
     """The places at which a path or a target was lost."""
     reach: float = _REACH
+    """How far from the nearest point paths are sought. It shrinks after a loss."""
 
     def distance(self, x: np.ndarray, y: np.ndarray) -> float:
         return float(np.abs((x - y) / self.units).max())
@@ -161,6 +162,7 @@ class SkibaProblem:
 
     def beyond(self, node: Node, sizes: np.ndarray, end: End) -> End:
         """The name of an end: the only bounds are those of the line, and nothing lies beyond any end."""
+        self._findings.reach = _REACH  # for the other direction
         if end is End.STALLED:
             return self.end(node, change_point(self._findings.nearest(node.x)[1])) or end
         return End.STARTS if end is End.STATE_BOUND else end
