@@ -28,7 +28,7 @@ from contfish.steady.problem import ModelProblem
 
 _SPURIOUS = 1e-2  # a state with a greater error on the finest mesh belongs to the mesh, not to the model
 _PATIENCE = (100, 60)  # starts in a row that may find nothing, for one state: of an ODE, and on a domain
-_INFORMED = (1.5, 3)  # times that, for guesses from known states; and where they must find patterns, or a first state
+_INFORMED, _WIDE = 1.5, 3  # times that, for the later guesses; and where they must find patterns, or a first state
 _PATTERNED = (250, 500)  # unknowns, up to which the search's mesh is refined: on an interval, and on a region
 _THINNED, _FEWEST_ELEMENTS = 512, 16  # the unknowns of a search that stands in for a fine interval, and its elements
 _ROUNDS = 50  # that a start is screened for
@@ -59,11 +59,9 @@ def guessed_state(problem: SteadyProblem) -> PointRecord | None:
             if not guesses.given and (settled := relaxed(search.problem, guess, 0.0)) is not None:
                 guess = settled
             if search.attempt(guess) if attempt else search.follow(guess, relax=problem.held > 0):
-                found = search.found[0]
+                here, (found,) = search.problem, search.found
                 pinned = plain and space.spec.dimension == 1 and not _has_rings(problem)
-                return (_pinned(search.problem, found.u) if pinned else None) or resolved(
-                    search.problem, found, problem
-                )
+                return (_pinned(here, found.u) if pinned else None) or resolved(here, found, problem)
     return None
 
 
@@ -109,7 +107,10 @@ def all_states(
     _try_constants(search, patience)
     search = _on_fine_enough_mesh(search, problem.space)
     guesses = Guesses(search.problem.galerkin(0.0))
-    patience *= _INFORMED[bool(spec.domain) or not search.found] if spec.domain or not search.has_met_continuum else 1
+    if spec.domain or not search.found:
+        patience *= _WIDE
+    elif not search.has_met_continuum:  # on one, most starts end somewhere new, and so are dear
+        patience *= _INFORMED
     explore(search, partial(guesses.informed, search=search), round(patience))
     _try_variants(search, guesses)
     finds = search.besides(_guesses_at(known, search.problem.space))

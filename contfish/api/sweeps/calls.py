@@ -7,6 +7,8 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class DeferredCall:
+    """A verb with its arguments."""
+
     verb: Callable[..., Any]
     subject: Any
     """Its first argument: a model, or a result that brings one."""

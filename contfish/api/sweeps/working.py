@@ -15,6 +15,8 @@ _ONE_AT_A_TIME = threading.Lock()  # warnings are caught for a whole process
 
 @dataclass(frozen=True)
 class CaseOutcome:
+    """What a worker sends back of a case."""
+
     status: str
     """As that of a Case."""
     message: str = ""
