@@ -133,7 +133,9 @@ class SkibaProblem:
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         """After a point that does not bear refining, the step is taken again and kept short of it."""
-        if np.isfinite(record.error) or (distance := self._findings.nearest(node.x)[0]) < _EDGE.min():
+        distance, last = self._findings.nearest(node.x)
+        gap = np.abs(node.x - self._variation.place(last)) / self._findings.units
+        if np.isfinite(record.error) or (gap < 2 * _EDGE).all():
             return None
         self._findings.reach = distance / 2
         return copy(self)
