@@ -13,6 +13,7 @@ import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.failures import Failure
+from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import Stalled, StepControl
 from contfish.continuation.system import Node, Rejected
@@ -26,6 +27,7 @@ from contfish.space.initial import Initial
 
 _ACCURACY = 1e-4
 _DISTANCE = 0.02  # from the target at the horizon, relative, within which the linear end condition will do
+_MOST_HOPS = 2
 
 Report = Callable[[float], None]
 """Is told the fraction of the way that the start has moved."""
@@ -109,13 +111,19 @@ class StartHomotopy:
         """Why it ended, unless it came to the end of the line."""
 
     def __iter__(self) -> Iterator[TargetTrajectory]:
-        try:
-            for path in self._onwards(self.last):
-                self.last = path
-                yield path
-        except (Stalled, Rejected) as error:
-            cause = "" if error.failure is Failure.STRAYED else f", for {error.failure}"
-            self._give_up(f"no step converged beyond that{cause}", stalled=True)
+        for hops_left in range(_MOST_HOPS, -1, -1):
+            try:
+                for path in self._onwards(self.last):
+                    self.last = path
+                    yield path
+                return
+            except (Stalled, Rejected) as error:
+                cause = "" if error.failure is Failure.STRAYED else f", for {error.failure}"
+            at_front = not self.shortfall and self.last.p >= self._watch.furthest
+            if not (hops_left and at_front and (further := _hopped(self.last))):
+                break
+            self.last = further
+        self._give_up(f"no step converged beyond that{cause}", stalled=True)
 
     def arrivals(self) -> Iterator[TargetTrajectory]:
         return (path for path in self if path.p == 1)
@@ -153,6 +161,20 @@ class StartHomotopy:
 
     def _give_up(self, cause: str, stalled: bool = False) -> None:
         self.shortfall = self.shortfall or Shortfall(min(self._watch.furthest, 1.0), cause, stalled)
+
+
+def _hopped(path: TargetTrajectory) -> TargetTrajectory | None:
+    """A path from a little further on, and on a finer mesh.
+
+    A control that leaves its bound may be far faster than all that the mesh was made for, and so make a corner.
+    """
+    mesh = path.system.mesh.divided(2)
+    system = path.system.on(TimeMesh(np.union1d(mesh.breaks, mesh.breaks[1] * 2.5 ** -np.arange(1.0, 7))))
+    for p in path.p + (1 - path.p) * np.array([0.08, 0.01] if path.p < 1 else []):
+        u = damped_newton(system, path.carried(system), p, 15, suffices=lambda u: True).u
+        if u is not None and (found := system.path(u, float(p))).distance < 5 * _DISTANCE:
+            return found
+    return None
 
 
 class _Watch:

@@ -29,6 +29,7 @@ def differences(grid: StateGrid, value: np.ndarray) -> tuple[np.ndarray, np.ndar
     return slopes, inside * 2 * (right - left) / (below + above)
 
 
+@np.errstate(over="ignore")
 def relative_change(value: np.ndarray, change: np.ndarray) -> float:
     """The greatest change beside each node's own value, since far ones may be huge.
 
