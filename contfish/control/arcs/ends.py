@@ -62,11 +62,11 @@ class Tied:
         return self.remainder + float(self.conditions.problem.discount_factor(t) * surplus)
 
 
-class SaddleEnd:
+class ArcSaddle:
     """The steady state of the last arc. The path ends on its stable subspace (Beyn 1990)."""
 
     def __init__(
-        self, conditions: ArcConditions, active: np.ndarray, guess: np.ndarray, like: "SaddleEnd | None" = None
+        self, conditions: ArcConditions, active: np.ndarray, guess: np.ndarray, like: "ArcSaddle | None" = None
     ) -> None:
         """`like` is the same at nearby parameters. Its subspace is kept, since another would have another basis."""
         self._conditions, self.active, self.fields = conditions, active, np.arange(conditions.width)
@@ -106,11 +106,11 @@ class SaddleEnd:
         return float(self._conditions.problem.discount_factor(t) * (staying + self.z[n : 2 * n] @ (z - self.z)[:n]))
 
 
-ArcEnd = Terminal | Tied | SaddleEnd
+ArcEnd = Terminal | Tied | ArcSaddle
 
 
 def moved(end: ArcEnd, conditions: ArcConditions) -> ArcEnd:
     """An end condition, posed again at nearby parameters."""
-    if isinstance(end, SaddleEnd):
-        return SaddleEnd(conditions, end.active, end.z, like=end)
+    if isinstance(end, ArcSaddle):
+        return ArcSaddle(conditions, end.active, end.z, like=end)
     return replace(end, conditions=conditions) if isinstance(end, Tied) else Terminal(conditions)

@@ -11,7 +11,7 @@ import numpy as np
 from contfish.bvp.elements import LOBATTO
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
-from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal, Tied
+from contfish.control.arcs.ends import ArcEnd, ArcSaddle, Terminal, Tied
 from contfish.control.arcs.structure import Structure, junctions_from
 from contfish.control.arcs.system import ArcSolution, inside
 from contfish.control.direct.candidate import INSIDE
@@ -51,7 +51,7 @@ class ArcGuess:
             end = Terminal(c)
         elif target:
             active = structure.junctions[-1].active
-            end = SaddleEnd(c, active, self._priced(last, late, active)[0])
+            end = ArcSaddle(c, active, self._priced(last, late, active)[0])
             rate, begin = -float(end.eigenvalues[0].real), structure.junctions[-1].time
             structure = replace(
                 structure, horizon=max(begin + _SETTLED / rate, min(known, begin + 3 * _SETTLED / rate))
@@ -68,7 +68,7 @@ class ArcGuess:
             meshes.append(np.concatenate([[0.0], fractions, [1.0]]))
             times = inside(LOBATTO.times(meshes[-1])) @ [a, b]
             z = self._priced(rows(np.minimum(times, known)), times, junction.active)
-            if isinstance(end, SaddleEnd):
+            if isinstance(end, ArcSaddle):
                 z = end.z + (z - end.z) * np.exp(-rate * np.maximum(times - known, 0.0))[:, None]
             arcs.append(z)
         return end, ArcSolution(structure, meshes, arcs)

@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.control.arcs import checks
 from contfish.control.arcs.conditions import ArcConditions, Unresolved, stabilizing_rate
-from contfish.control.arcs.ends import SaddleEnd, Terminal, Tied
+from contfish.control.arcs.ends import ArcSaddle, Terminal, Tied
 from contfish.control.arcs.guessing import PolicyArcs
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.solving import Solved, distance, solved
@@ -71,7 +71,7 @@ def _record(header: PathRecord, found: Solved, optimum: Optimum, tolerance: floa
     measures = {"value": problem.sign * priced.gain, "sample_error": found.sample_error}
     measures["simulated"] = measures["value"] + priced.size * figures["simulation"]
     last, target, reason = np.inf, None, _ending(priced)
-    if isinstance(end, SaddleEnd):
+    if isinstance(end, ArcSaddle):
         target, measures = (
             replace(_target(c, end), parameters=header.parameters),
             measures | {"distance": distance(priced), "share": 1.0},
@@ -127,7 +127,7 @@ def _values(
     return values | {layout.PROFIT: c.of(c.gain, z, t)[:, 0]}
 
 
-def _target(c: ArcConditions, saddle: SaddleEnd) -> PointRecord:
+def _target(c: ArcConditions, saddle: ArcSaddle) -> PointRecord:
     """The steady state of the last arc, as a record. At rest, each D of the prices' formulas is 0."""
     z, t, rate = saddle.z[None], np.zeros(1), c.problem.discount + c.pace
     costates, eta = z[:, c.n : 2 * c.n].copy(), z[:, c.width - len(c.limits) :] * saddle.active

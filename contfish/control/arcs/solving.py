@@ -9,7 +9,7 @@ from contfish.bvp.elements import LOBATTO
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.newton import damped_newton
 from contfish.control.arcs.conditions import ArcConditions, Unresolved
-from contfish.control.arcs.ends import ArcEnd, SaddleEnd, Terminal
+from contfish.control.arcs.ends import ArcEnd, ArcSaddle, Terminal
 from contfish.control.arcs.guessing import ArcGuess
 from contfish.control.arcs.prices import NOISE, Priced
 from contfish.control.arcs.structure import Structure, junctions_from, without_arc
@@ -103,7 +103,7 @@ def _mended(priced: Priced) -> Structure | None:
     refunds = {(jump.name, jump.time) for jump in priced.jumps if jump.amount < 0}
     if isinstance(priced.end, Terminal) and (mended := _mended_end(priced)):
         return mended
-    if isinstance(priced.end, SaddleEnd) and not (broken.any() or spurned.any()) and distance(priced) > _ARRIVED:
+    if isinstance(priced.end, ArcSaddle) and not (broken.any() or spurned.any()) and distance(priced) > _ARRIVED:
         return replace(structure, horizon=2 * structure.horizon)
     touches = [j for j in structure.junctions if j.touch is not None]
     kept = [j for j in touches if (c.limits[j.touch or 0].name, j.time) not in refunds]
@@ -154,7 +154,7 @@ def rows_of(priced: Priced, times: np.ndarray) -> np.ndarray:
 
 def distance(priced: Priced) -> float:
     """The distance from its saddle point at the end, relative to the size of each state."""
-    assert isinstance(priced.end, SaddleEnd)
+    assert isinstance(priced.end, ArcSaddle)
     x, target = priced.solution.z[:, : priced.conditions.n], priced.end.z[: priced.conditions.n]
     return float((np.abs(x[-1] - target) / np.maximum(np.abs(target), 1e-2 * _sizes(x))).max())
 

@@ -31,7 +31,7 @@ _FLOOR = 1e-10  # on a domain, the sources are taken no closer to a state's boun
 
 
 @dataclass(frozen=True)
-class Account:
+class InterestAccount:
     """A state that bears interest, is spent from, and enters nothing else.
 
     Its debt could grow for ever at no cost, which no model means. So it must be paid off in the end: that is the
@@ -212,13 +212,13 @@ class ControlProblem:
         return [each for each in found if each.on & ~On.TIME == On.STATES and each.jump]
 
     @cached_property
-    def accounts(self) -> list[Account]:
+    def accounts(self) -> list[InterestAccount]:
         """The states that are accounts, in an ODE with an infinite horizon."""
         finds = map(self._account, range(len(self.start))) if self.horizon == np.inf and not self.spec.domain else ()
         return list(filter(None, finds))
 
     @np.errstate(all="ignore")
-    def _account(self, state: int) -> Account | None:
+    def _account(self, state: int) -> InterestAccount | None:
         assert self.spec.objective is not None
         # Spending pays at least where there is little of it.
         name, v = [*self.spec.states][state], np.where(self.box[0] == 0, 1e-3, 0.5)
@@ -234,7 +234,7 @@ class ControlProblem:
         spending = (rates[state, 1:] - rates[state, 0]) @ (gains[0, 1:] - gains[0, 0])
         side = int(spending > 0)
         unlimited = np.isinf((self.low, self.high)[side][state])
-        return Account(state, side, interest) if interest > 0 and abs(spending) > 0 and unlimited else None
+        return InterestAccount(state, side, interest) if interest > 0 and abs(spending) > 0 and unlimited else None
 
     @cached_property
     def inverse_mass(self) -> np.ndarray:
