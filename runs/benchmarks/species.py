@@ -96,9 +96,9 @@ def parts(model: cf.Model) -> str:
     spent: Counter[str] = Counter()
 
     def timed(part: str, function: Callable) -> Callable:
-        def call(*arguments: object) -> object:
+        def call(*arguments: object, **options: object) -> object:
             before = time.process_time()
-            result = function(*arguments)
+            result = function(*arguments, **options)
             spent[part] += time.process_time() - before
             return result
 

@@ -63,7 +63,7 @@ class Follower(ABC):
             where = ", ".join(f"{name} = {start.parameters[name]:.8g}" for name in self.plane.ranges)
             raise ComputationError(
                 f"no {self.follow} curve was found through {where}: {rejected.failure}. The point may be degenerate, "
-                "or belong to other parameters; trace its branch at these, and start from the events there."
+                "lie on a kink, or belong to other parameters. If so, trace its branch at these, and start from there."
             ) from None
         problem = cast(PlaneProblem, place.problem)
         plan = _plan_in(problem.plane, plan)

@@ -167,7 +167,7 @@ class TargetSearch:
             self.task.report(fraction)
 
         start, thorough = resting(target, self.task.initial), every and patience is THOROUGH
-        arrived = bool((path := leap(start) or spiral(start)) and self._add(path))
+        arrived = any((found := at_once(start)) and self._add(found) for at_once in (leap, spiral))
         if self.is_proven or (arrived and not thorough):
             self.shortfall = None
             return True

@@ -226,7 +226,8 @@ class CurveStarts:
                 finder, places = Finder(source, along, self.tolerance), places_to_search(plane.limits)[:3]
                 states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
                 branches = side.diagram(side.first_branch(self.tolerance), self.tolerance, states)
-                yield from (_Seed(point, plane.q, required=False) for branch in branches for point in branch.points)
+                points = (point for branch in branches for point in _off_corners(branch))
+                yield from (_Seed(point, plane.q, required=False) for point in points)
 
     def _takens_points(self, surveyed: list[_Seed], plan: BranchPlan) -> list[_Seed]:
         """The Bogdanov-Takens points of the curves through all the folds among these points."""
@@ -262,6 +263,12 @@ class CurveStarts:
     def _event(self) -> str:
         """What a point of such a curve is called on its own branch."""
         return self.follow.removeprefix("cycle-")
+
+
+def _off_corners(branch: BranchRecord) -> list[PointRecord]:
+    """The points but those at which a constraint begins or ceases to bind. A turn there lies on no fold curve."""
+    corners = [point.parameters for point in branch.points if point.kind == PointKind.CONSTRAINT]
+    return [point for point in branch.points if point.parameters not in corners]
 
 
 def _lies_on(follower: Follower, curve: BranchRecord, seed: _Seed) -> bool:
