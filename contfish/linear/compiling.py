@@ -18,7 +18,8 @@ from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+# An option that is not set is inherited from whichever caller is compiled first, and without `_nrt` nothing allocates.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": True}
 _SEAL = b"\ncontfish sha256 "
 
 
@@ -26,7 +27,7 @@ def compiler(**options: Any) -> Callable[[F], F]:
     """Return a decorator for the generic loops. They give NaN instead of raising, and let other threads run."""
 
     def compiled(function: F) -> F:
-        return cast(F, _with_cache(numba.njit(**_OPTIONS, **options)(function), function))
+        return cast(F, _with_cache(numba.njit(**_OPTIONS | options)(function), function))
 
     return compiled
 

@@ -67,3 +67,13 @@ def test_parameters_and_meshes_share_a_kernel():
     model = cf.load("coastal_linear")
     other = cf.Model(extends=model, parameters={"alpha": 0.5, "l": 3}, domain={"elements": 2})
     assert kernel_for(model.spec) == kernel_for(other.spec)
+
+
+@pytest.mark.slow
+def test_a_first_run_compiles_its_loops_from_their_callers(tmp_path):
+    """In a test session, other tests have compiled the inner loops before. A user's first search has not."""
+    caches = dict.fromkeys(("CONTFISH_CACHE", "NUMBA_CACHE_DIR"), str(tmp_path))
+    command = [sys.executable, "-m", "contfish", "trace", "coastal_bistable", "--vary", "rho=0.05:0.1"]
+    done = subprocess.run(command, env=os.environ | caches, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "fold" in done.stdout

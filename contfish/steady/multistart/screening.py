@@ -191,7 +191,7 @@ def _in_full(bands: np.ndarray) -> np.ndarray:
     return np.ndarray((count, size, size), float, bands, 8 * w, (bands.strides[0], 8, 16 * w))
 
 
-@_compiled
+@compiler(_nrt=False)  # with no fast arithmetic, which `add_terms` would inherit
 def _iterate_on_interval(terms: tuple, work: tuple, rounds: int, iterates: tuple, rules: tuple) -> None:
     """Run all rounds of each start in turn. `terms` are the first arguments of `add_terms`."""
     u, trial, residual, step, scale, largest, following, progress, status, place, lu, envelope, scratch = iterates
