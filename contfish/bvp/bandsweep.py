@@ -1,4 +1,4 @@
-"""The Riccati sweep for a domain, on which each time element's own equations are banded.
+"""The Riccati sweep (Ascher, Mattheij and Russell 1995) for a domain, on which each time element is banded.
 
 The elements are first solved each on its own, in batches. So only blocks of the size of the states are dense, where
 `RiccatiFactors` factors blocks of six times that size.
@@ -16,7 +16,7 @@ _SHAPES = np.array([[FIRST, -LAST], [LAST, FIRST]])  # (entering, leaving) × (s
 
 
 class BandSweep:
-    """It takes the arguments of `RiccatiFactors`."""
+    """Factors of a path's Jacobian whose time elements are banded. It takes the arguments of `RiccatiFactors`."""
 
     @np.errstate(all="ignore")
     def __init__(self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> None:

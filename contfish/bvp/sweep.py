@@ -2,6 +2,7 @@
 
 If the costates after an element are λ = P v + q, its own equations give its unknowns as y + G v_before,
 and so the P and q before it. P and G are computed once, backward; each solve is a pass back and forth.
+This is the Riccati method of Ascher, Mattheij and Russell (1995).
 
 In a game there are several costates for each state, and P has that many more rows than columns.
 """
@@ -29,6 +30,8 @@ class Blocks:
 
 
 class RiccatiFactors:
+    """Factors of a path's Jacobian, with a dense LU factorization for each time element."""
+
     def __init__(self, blocks: Blocks, bands: np.ndarray, lengths: np.ndarray, feedback: np.ndarray) -> None:
         """`bands` are the Jacobians at all times, `feedback` is P at the horizon."""
         states, costates, scale = blocks.states, blocks.costates, blocks.scale

@@ -1,7 +1,8 @@
 """A connecting orbit as a System: the collocation equations with projected ends, the saddles, and a phase condition.
 
-An integral phase condition fixes the orbit's place in time. That is one condition too many, so the second parameter is
-an unknown. The unknowns are the orbit's offsets, the saddles, and that parameter's position.
+The ends have projection boundary conditions (Beyn 1990, IMA J. Numer. Anal. 10). An integral phase condition fixes the
+orbit's place in time. That is one condition too many, so the second parameter is an unknown. The unknowns are the
+orbit's offsets, the saddles, and that parameter's position.
 """
 
 from dataclasses import replace

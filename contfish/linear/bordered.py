@@ -1,4 +1,8 @@
-"""Solve with a matrix that has gained one row and one column, as in arclength continuation."""
+"""Solve with a matrix that has gained one row and one column, as in arclength continuation.
+
+A large one is solved by the bordering algorithm, which is block elimination (Keller 1977). Near a fold that loses
+digits (Govaerts and Pryce 1990), so there it is repeated.
+"""
 
 import numpy as np
 

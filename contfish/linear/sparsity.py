@@ -1,4 +1,7 @@
-"""Find which outputs of a function depend on which inputs, and which inputs can be varied together."""
+"""The sparsity pattern of a function's Jacobian, and the groups of inputs that can be varied together.
+
+The groups are a greedy colouring of the columns (Curtis, Powell and Reid 1974; Coleman and Moré 1983).
+"""
 
 from collections.abc import Callable
 from itertools import pairwise

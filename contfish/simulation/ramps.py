@@ -1,7 +1,8 @@
-"""Jumps on the states as steep ramps, so that a state can rest on a threshold without chatter.
+"""Regularization of jumps on the states as steep ramps, so that a state can rest on a threshold without chatter.
 
-As the ramps narrow, the motion tends to Filippov's sliding solution. A ramp's width is a fraction of the two quantities
-that are compared. Where both vanish, as in `v > 0`, there is no ramp until a run gets stuck there and widens it.
+As the ramps narrow, the motion tends to Filippov's (1988) sliding solution. A ramp's width is a fraction of the two
+quantities that are compared. Where both vanish, as in `v > 0`, there is no ramp until a run gets stuck there and
+widens it.
 """
 
 from collections.abc import Iterable

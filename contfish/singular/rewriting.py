@@ -2,6 +2,9 @@
 
 All write a control as k = min + fraction·(max − min), and all measure its switching function σ = ∂H/∂k against N,
 the sum of the magnitudes of σ's terms, so that no unit matters.
+
+`regularized` and `smoothed` are smoothings of the bang-bang law (Bertrand and Epenoy 2002). `with_fractions` is exact:
+it is the normal map (Robinson 1992) of the condition that the fraction maximizes H.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,6 +1,7 @@
-"""The law that one state tends to under a policy that does not change in time.
+"""The stationary law of one state, under a policy that does not change in time.
 
-In a coordinate y that sends the state's bounds to infinity, the density is exp(∫ 2·rate/noise² dx)·(dx/dy)/noise².
+It is the diffusion's speed measure, normalized (Karlin and Taylor 1981, chapter 15). In a coordinate y that sends the
+state's bounds to infinity, the density is exp(∫ 2·rate/noise² dx)·(dx/dy)/noise².
 By Feller's test the state is drawn to a bound, at a distance d, unless 2·d·rate/noise² points away and is 1 or more.
 """
 

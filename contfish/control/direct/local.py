@@ -1,4 +1,7 @@
-"""The sources and the gain at one place, as a function of control variables that lie in a box."""
+"""The sources and the gain at one place, as a function of control variables that lie in a box.
+
+A policy that pulses is written as a relaxed control: a convex combination of a few settings (Gamkrelidze 1978).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

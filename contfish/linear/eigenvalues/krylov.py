@@ -1,4 +1,7 @@
-"""The eigenvalues nearest to a shift, by the block Arnoldi method on (J − σM)⁻¹ M."""
+"""The eigenvalues nearest to a shift, by the block Arnoldi method on (J − σM)⁻¹ M.
+
+This is the shift-and-invert transformation (Ericsson and Ruhe 1980). The block grows a vector at a time (Ruhe 1979).
+"""
 
 from collections.abc import Callable
 from functools import lru_cache

@@ -1,8 +1,9 @@
-"""The leading eigenvalues of a symmetric pencil, from the eigenvectors of the pencils before it.
+"""The leading eigenvalues of a symmetric pencil, by the Rayleigh–Ritz method on earlier pencils' eigenvectors.
 
 Ritz values θ are lower bounds of the leading eigenvalues. If just as many eigenvalues as Ritz values lie above a level
-σ, each is also at most about θ + rᵀ(σM − J)⁻¹r, with r its residual: these are Lehmann's bounds. So one factorization
-counts the eigenvalues, encloses them, and gives the corrections (σM − J)⁻¹r by which the subspace grows.
+σ, each is also at most about θ + rᵀ(σM − J)⁻¹r, with r its residual: these are Lehmann's (1963) bounds. So one
+factorization counts the eigenvalues, encloses them, and gives the corrections (σM − J)⁻¹r by which the subspace grows,
+as in Davidson's (1975) method.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Compiled multifrontal elimination, and substitution with its factors.
+"""Compiled multifrontal elimination (Duff and Reid 1983; Liu 1992), and substitution with its factors.
 
 A front is a dense matrix [[P, B], [C, D]], stored by rows. Eliminating P keeps its LU factors, X = P⁻¹B and Cᵀ, and
 leaves D − C X for the parent. Pivots are sought within P. If X comes out large, P is nearly singular, and the whole

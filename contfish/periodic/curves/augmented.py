@@ -1,7 +1,8 @@
 """The minimally augmented System of a curve of cycles: the collocation equations, and the gaps of critical multipliers.
 
 Its unknowns are those of the cycle, the position of q in its range and, on a torus curve, 2 + cos θ, which unlike the
-cosine of the critical pair's angle always has a size.
+cosine of the critical pair's angle always has a size. The method is that of Kuznetsov, Govaerts, Doedel and Dhooge
+(2005, SIAM J. Numer. Anal. 43).
 """
 
 from functools import cached_property, lru_cache

@@ -1,4 +1,8 @@
-"""The eigenvalues of a long product of matrices, each to its own relative accuracy."""
+"""Floquet multipliers: the eigenvalues of a long product of matrices, each to its own relative accuracy.
+
+Orthogonal iteration through the factors leads to their periodic Schur form (Bojanczyk, Golub and Van Dooren 1992), so
+the monodromy matrix is never formed. Lust (2001, Int. J. Bifurcation Chaos 11) shows why that matters.
+"""
 
 from itertools import pairwise
 

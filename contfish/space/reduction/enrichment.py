@@ -1,7 +1,8 @@
-"""What a path's reduced space lacks, told by the residual of the equations on the whole mesh.
+"""Enrichment of a path's reduced basis: what it lacks, told by the residual of the equations on the whole mesh.
 
 That residual drives each field's transport, forward in time for a state and backward for a costate. The responses'
-principal components are the new functions. Reactions are left to the reduced equations, as if they only damped.
+principal components are the new functions, as those of the errors are in the POD-greedy method (Haasdonk and Ohlberger
+2008). Reactions are left to the reduced equations, as if they only damped.
 """
 
 from collections.abc import Sequence

@@ -2,7 +2,7 @@
 
 With the laws C and the fields' means m(u), one equation of each law's pivot gains the term −gain · C(m(u) − m₀). It
 vanishes wherever the totals are right, so the dynamics there are unchanged, and each eigenvalue 0 of a total becomes a
-negative one (Wielandt's deflation).
+negative one. This is Wielandt's deflation (Saad 2011, Numerical Methods for Large Eigenvalue Problems, chapter 4).
 """
 
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""The HJB equation on one grid, by policy iteration:
+"""The HJB equation on one grid, by policy iteration (Howard 1960):
 
     ρV − V_t = max over the free controls of gain + rate·∇V + Σ noise²·V_xx/2.
 

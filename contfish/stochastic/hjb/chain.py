@@ -1,4 +1,4 @@
-"""The diffusion as a Markov chain on a grid, which makes the scheme monotone.
+"""The Markov chain approximation of a diffusion on a grid (Kushner and Dupuis 2001), which is a monotone scheme.
 
 Along each axis the generator is rate·V' + spread·V''/2 in central differences. The spread is the square of the
 noise, raised where need be until no jump has a negative rate: then the difference is upwind. A faint noise would

@@ -1,7 +1,8 @@
 """Brownian paths from a counter, so that any piece of any path can be made on any thread.
 
-The bits are those of SplitMix64, and Box and Muller's transform makes them normal. The elementary functions are
-written out, since the library's do not run on vector units.
+A path is made by Lévy's midpoints, the Brownian bridge construction (Glasserman 2004, section 3.1). The bits are those
+of SplitMix64 (Steele, Lea and Flood 2014), and Box and Muller's (1958) transform makes them normal. The elementary
+functions are written out, since the library's do not run on vector units.
 """
 
 import math
