@@ -21,7 +21,7 @@ import contfish as cf
 from contfish.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 FIRST_PAGES = ("README", "tutorial", "python", "input-files", "migrating")
 
@@ -116,4 +116,4 @@ def test_links_lead_to_pages_and_headings(page):
 
 def test_the_readme_lists_every_page():
     own = [page for page in PAGES[1:] if "{include}" not in text_of(page)]  # the site repeats two files from the top
-    assert [page.name for page in own if f"](docs/{page.name})" not in text_of(PAGES[0])] == []
+    assert [page.name for page in own if f"]({page.relative_to(ROOT).as_posix()})" not in text_of(PAGES[0])] == []

@@ -16,7 +16,7 @@ from contfish.records.path import PathRecord
 
 @dataclass(frozen=True, eq=False)
 class GridRecord(Measured):
-    """docs/noise.md lists the measures and the arrays of each kind."""
+    """docs/policies/noise.md lists the measures and the arrays of each kind."""
 
     kind: GridKind
     origin: Origin

@@ -1,4 +1,4 @@
-"""Results under noise as records. docs/noise.md lists their measures and arrays."""
+"""Results under noise as records. docs/policies/noise.md lists their measures and arrays."""
 
 from collections.abc import Iterator
 

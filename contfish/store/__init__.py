@@ -1,4 +1,4 @@
-"""Results in HDF5 files that are never written in place. The format is in docs/file-format.md."""
+"""Results in HDF5 files that are never written in place. The format is in docs/usage/file-format.md."""
 
 from contfish.store.format import FORMAT_VERSION
 from contfish.store.reader import Reader

@@ -64,7 +64,7 @@ def test_show_states_the_model_and_the_command(run, quota):
 
 
 def test_the_manual(run):
-    page = (Path(__file__).parents[2] / "docs" / "sharing.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "usage" / "sharing.md").read_text(encoding="utf-8")
     commands, code = (re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("sh", "python"))
     assert {run(line.removeprefix("contfish ")).status for line in commands.splitlines()} == {0}
     exec(code, {"cf": cf})

@@ -76,7 +76,7 @@ def test_load_sets_parameters_of_any_name():
 
 
 def test_the_manuals_examples_load(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "models" / "model-file.md").read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", manual, flags=re.DOTALL)
     assert examples
     for example in examples:

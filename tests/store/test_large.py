@@ -141,7 +141,7 @@ def test_deferred_arrays_never_come_from_another_file(file, all_deferred, replac
 
 
 def test_the_manuals_recipe_reads_any_points_array_with_h5py_alone(file, points):
-    manual = (Path(__file__).parents[2] / "docs" / "file-format.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "usage" / "file-format.md").read_text(encoding="utf-8")
     names = {}
     exec(re.search(r"```python\n(def array_at.*?)```", manual, re.DOTALL)[1], names)
     store(file, branch(*points))

@@ -106,7 +106,7 @@ def test_a_data_frame_is_crossed_with_a_grid():
 
 
 def test_the_manual(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[3] / "docs" / "sweeps.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "usage" / "sweeps.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cf, "sweep", partial(cf.sweep, workers=0))
     names = {"cf": cf}
