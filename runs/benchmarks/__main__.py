@@ -7,12 +7,14 @@ from pathlib import Path
 
 from timing import Row, note
 
-HEADER = Row("Job", "contfish", "Against", "It took", "Ratio", "Goal")
+FOLDER = Path(__file__).parent
+HEADER = Row("Job", "contfish", "Against", "It took", "Ratio")
 
 
-def benchmarks() -> list[str]:
-    """The modules that have rows. They are not imported, since some are slow to."""
-    return [file.stem for file in sorted(Path(__file__).parent.glob("*.py")) if "\ndef rows(" in file.read_text()]
+def benchmarks() -> dict[str, str]:
+    """The module of each name: those that have rows. They are not imported, since some are slow to."""
+    files = sorted(file for file in FOLDER.rglob("*.py") if "\ndef rows(" in file.read_text(encoding="utf-8"))
+    return {file.stem: ".".join(file.relative_to(FOLDER).with_suffix("").parts) for file in files}
 
 
 def main() -> None:
@@ -26,7 +28,7 @@ def main() -> None:
     print("|", " | ".join(HEADER), "|\n" + "|---" * len(HEADER) + "|", flush=True)
     for name in arguments.names or known:
         start = time.monotonic()
-        for row in importlib.import_module(name).rows(arguments.tiny):
+        for row in importlib.import_module(known[name]).rows(arguments.tiny):
             print("|", " | ".join(row), "|", flush=True)
         note(f"{name} took {time.monotonic() - start:.0f} s.")
 

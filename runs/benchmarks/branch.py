@@ -41,4 +41,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         error = max(abs(found / value - 1) for found, value in zip(events, exact, strict=True))
         note(f"{points} points with defects {defects}; the events have an error of {error:.0e}.")
     job = "A branch with defects at 200,000 unknowns"
-    yield Row(job, duration(costs[0].seconds)) if tiny else growth(job, *costs, 35, 15)
+    yield Row(job, duration(costs[0].seconds)) if tiny else growth(job, *costs)

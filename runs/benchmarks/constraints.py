@@ -35,21 +35,19 @@ def here(job: Callable[[cf.Model], object], model: cf.Model) -> float:
     return time.process_time() - before
 
 
-def row(
-    job: str, ours: Callable[[], float], against: str, theirs: Callable[[], float], goal: float, rounds: int
-) -> Row:
+def row(job: str, ours: Callable[[], float], against: str, theirs: Callable[[], float], rounds: int) -> Row:
     """In CPU time. A first round, which fills every cache, is not timed."""
     with threadpool_limits(1):
         laps = [(ours(), theirs()) for _ in range(rounds + 1)]
     laps = laps[1:] or laps
     own, other = (duration(statistics.median(each)) for each in zip(*laps, strict=True))
-    return Row(job, own, against, other, f"costs {spread([a / b for a, b in laps])} of them", f"≤ {goal:g}")
+    return Row(job, own, against, other, f"costs {spread([a / b for a, b in laps])} of them")
 
 
 def rows(tiny: bool, rounds: int = 3) -> Iterator[Row]:
     for name, model in {} if tiny else PATHS.items():
         whole = partial(in_new_process, f"import contfish as cf; cf.optimal_path({model})")
-        yield row(f"The path of {name}, with imports", whole, "imports", partial(in_new_process, LIBRARIES), 10, rounds)
+        yield row(f"The path of {name}, with imports", whole, "imports", partial(in_new_process, LIBRARIES), rounds)
     jobs = [("The steady states of", "conservation_floor", {"Blim": 0.1}, cf.steady_states)]
     if not tiny:
         jobs += [
@@ -62,4 +60,4 @@ def rows(tiny: bool, rounds: int = 3) -> Iterator[Row]:
     for words, name, loose, job in jobs:
         bound = cf.load(name, **loose)
         ours, theirs = (partial(here, job, model) for model in (bound, cf.Model(extends=bound, constraints=False)))
-        yield row(f"{words} {name}, where nothing binds", ours, "no constraint", theirs, 1.5, 0 if tiny else rounds)
+        yield row(f"{words} {name}, where nothing binds", ours, "no constraint", theirs, 0 if tiny else rounds)

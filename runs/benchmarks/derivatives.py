@@ -26,7 +26,7 @@ def row(name: str, parameter: str, rounds: int) -> Row:
     laps = [(seconds(state.derivatives), seconds(lambda: branch.at(**near))) for _ in range(rounds)]
     ours, solve = (duration(statistics.median(each)) for each in zip(*laps, strict=True))
     job = f"A state of {name}, differentiated in its {len(model.parameters)} parameters"
-    return Row(job, ours, "one solve", solve, f"costs {spread([a / b for a, b in laps])} of them", "≤ 3")
+    return Row(job, ours, "one solve", solve, f"costs {spread([a / b for a, b in laps])} of them")
 
 
 def rows(tiny: bool) -> Iterator[Row]:

@@ -55,4 +55,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         return
     (time, error), unit = swept(1000), statistics.median(seconds(UNIT) for _ in range(3))
     ours = f"{duration(time)}, error {error:.0e}"
-    yield Row(job.format(1000), ours, "importing the libraries", duration(unit), f"{time / unit:.0f} units", "≤ 30")
+    yield Row(job.format(1000), ours, "importing the libraries", duration(unit), f"{time / unit:.0f} units")

@@ -37,4 +37,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         yield Row("A file", f"{stored(30)} points")
         return
     small, large = (apart(stored, count, warming=(30,)) for count in (2000, 20_000))
-    yield growth(f"A file of {large.result:,} points, written and read", small, large, 12, 12)
+    yield growth(f"A file of {large.result:,} points, written and read", small, large)

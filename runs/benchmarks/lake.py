@@ -67,21 +67,21 @@ def waiting(domain: dict[str, Any]) -> dict[str, float]:
     return timed("coastal_bistable", domain, "0.5 + x / 20", {"v": "0.6 + 0.02 * cos(pi * y / 5)"})
 
 
-def against_simulation(job: str, found: dict[str, float], most: int) -> Row:
+def against_simulation(job: str, found: dict[str, float]) -> Row:
     ours = f"{duration(found['path'])}, error {found['error']:.0e}"
     theirs = f"{duration(found['simulation'])}, ends {found['gap']:.0e} off"
     ratio = f"costs {found['path'] / found['simulation']:.1f} of them"
-    return Row(f"{job}, {found['nodes']:,} nodes", ours, "one forward simulation", theirs, ratio, f"≤ {most}")
+    return Row(f"{job}, {found['nodes']:,} nodes", ours, "one forward simulation", theirs, ratio)
 
 
 def rows(tiny: bool) -> Iterator[Row]:
     if tiny:
-        yield against_simulation("A path on the lake", on_lake(TINY), 50)
+        yield against_simulation("A path on the lake", on_lake(TINY))
         return
     small, large = (apart(on_lake, domain, warming=(TINY,)) for domain in (SMALL, LARGE))
-    yield against_simulation("A path on the lake", large.result, 50)
+    yield against_simulation("A path on the lake", large.result)
     sizes = (f"{cost.result['nodes']:,}" for cost in (large, small))
     costs = (Cost(cost.result["path"], cost.peak, None) for cost in (small, large))
-    yield growth("A path on the lake, {} nodes against {}".format(*sizes), *costs, 35, 15)
+    yield growth("A path on the lake, {} nodes against {}".format(*sizes), *costs)
     found = apart(waiting, STRIP).result
-    yield against_simulation(f"A bistable path that waits until t = {found['wait']:.2g}", found, 300)
+    yield against_simulation(f"A bistable path that waits until t = {found['wait']:.2g}", found)

@@ -23,7 +23,7 @@ def row(mesh: str, game: cf.Model, ends: tuple[float, float], rounds: int) -> Ro
     laps = laps[1:] or laps
     ours, alone = (duration(statistics.median(each)) for each in zip(*laps, strict=True))
     ratio = f"costs {spread([two / one for two, one in laps])} of them"
-    return Row(f"A branch of coastal_two_shores, {mesh}", ours, "one player", alone, ratio, "≤ 4")
+    return Row(f"A branch of coastal_two_shores, {mesh}", ours, "one player", alone, ratio)
 
 
 def rows(tiny: bool) -> Iterator[Row]:

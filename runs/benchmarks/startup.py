@@ -35,7 +35,7 @@ def first_run(unit: float) -> Row:
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (sum(seconds(job, cache, cache) for job in jobs) for _ in range(2))
     name, added = "What empty caches add to the first coastal trace and best path", cold - warm
-    return Row(name, duration(added), "importing the libraries", duration(unit), f"{added / unit:.0f} units", "≤ 15")
+    return Row(name, duration(added), "importing the libraries", duration(unit), f"{added / unit:.0f} units")
 
 
 def rows(tiny: bool) -> Iterator[Row]:
@@ -51,8 +51,8 @@ def rows(tiny: bool) -> Iterator[Row]:
             laps.append([seconds(each, cache) for each in (UNIT, trace("coastal_bistable"), trace(str(edited)))])
     units, warm, cold = zip(*laps[1:], strict=True)
     added = [after - before for before, after in zip(warm, cold, strict=True)]
-    for name, times, goal in ((job, warm, 2.5), ("What a model that was just edited adds", added, 3)):
+    for name, times in ((job, warm), ("What a model that was just edited adds", added)):
         ratio = spread([time / unit for time, unit in zip(times, units, strict=True)])
         ours, theirs = (duration(statistics.median(each)) for each in (times, units))
-        yield Row(name, ours, "importing the libraries", theirs, f"{ratio} units", f"≤ {goal}")
+        yield Row(name, ours, "importing the libraries", theirs, f"{ratio} units")
     yield first_run(statistics.median(units))

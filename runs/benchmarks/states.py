@@ -59,13 +59,13 @@ def rows(tiny: bool) -> Iterator[Row]:
     seconds(process)  # it fills the caches
     whole, unit = seconds(process), statistics.median(seconds(UNIT) for _ in range(3))
     job = f"Steady states of a chain of {patches} logistic ODEs, the whole process"
-    yield Row(job, duration(whole), "importing the libraries", duration(unit), f"{whole / unit:.1f} units", "≤ 10")
+    yield Row(job, duration(whole), "importing the libraries", duration(unit), f"{whole / unit:.1f} units")
 
     both_states(bratu(200))
     search = timed(lambda: both_states(bratu(elements)))
     branch = timed(lambda: cf.trace(bratu(elements), "lambda", (0.5, 4)))
     job = f"Steady states of `bratu` on {elements:,} elements"
-    yield Row(job, duration(search), "its branch", duration(branch), f"costs {search / branch:.2f} of it", "≤ 0.1")
+    yield Row(job, duration(search), "its branch", duration(branch), f"costs {search / branch:.2f} of it")
 
     both_states(stock := age_classes(ages))
     yield Row(f"Fixed points of a harvest of {ages} age classes", duration(timed(lambda: both_states(stock))))

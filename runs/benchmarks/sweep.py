@@ -35,4 +35,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         return
     laps = [(seconds(2, CASES), seconds(1, CASES)) for _ in range(ROUNDS)]
     two, one = (duration(statistics.median(side)) for side in zip(*laps, strict=True))
-    yield Row(job.format(CASES), two, "one worker", one, spread([one / two for two, one in laps]), "≥ 1.7")
+    yield Row(job.format(CASES), two, "one worker", one, spread([one / two for two, one in laps]))

@@ -1,6 +1,6 @@
 """What the benchmarks share: timing in turn, so that a busy machine slows all alike, and the rows of the table.
 
-A benchmark is a module in this folder with a function `rows(tiny: bool) -> Iterator[Row]`. With `tiny`, it runs
+A benchmark is a module here or in `peers/` with a function `rows(tiny: bool) -> Iterator[Row]`. With `tiny`, it runs
 contfish's side alone, once, at a size that takes about a second; the tests do so for every benchmark.
 """
 
@@ -25,7 +25,6 @@ class Row(NamedTuple):
     against: str = ""
     theirs: str = ""
     ratio: str = ""
-    goal: str = ""
 
 
 class Timed(NamedTuple):
@@ -53,12 +52,10 @@ def installed(package: str) -> bool:
     return False
 
 
-def race(
-    job: str, contenders: Mapping[str, Contender], rounds: int = 7, goals: Mapping[str, float] | None = None
-) -> list[Row]:
+def race(job: str, contenders: Mapping[str, Contender], rounds: int = 7) -> list[Row]:
     """A row for each contender but the first, which is contfish. Each returns its error.
 
-    The ratio is how many times as fast contfish is, and `goals` holds the least that is wanted against each.
+    The ratio is how many times as fast contfish is.
     A first round, which fills every cache, is not timed. With no further `rounds`, it is.
     """
     with threadpool_limits(1):
@@ -72,8 +69,7 @@ def race(
     table = []
     for peer in peers:
         ratios = [lap[peer].seconds / lap[ours].seconds for lap in laps]
-        goal = f"≥ {goals[peer]:g}" if goals and peer in goals else ""
-        table.append(Row(job, cell(ours), peer, cell(peer), spread(ratios), goal))
+        table.append(Row(job, cell(ours), peer, cell(peer), spread(ratios)))
     return table or [Row(job, cell(ours))]
 
 
@@ -91,11 +87,11 @@ def of_process(run: Callable[[], object]) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def growth(job: str, small: Cost, large: Cost, seconds: float, memory: float) -> Row:
-    """The row that sets a job beside itself at a tenth of the size, with the most that each may grow."""
+def growth(job: str, small: Cost, large: Cost) -> Row:
+    """The row that sets a job beside itself at a tenth of the size."""
     ours, theirs = (f"{duration(cost.seconds)}, {cost.peak / 1e6:,.0f} MB" for cost in (large, small))
     ratio = f"time ×{large.seconds / small.seconds:.1f}, memory ×{large.peak / max(small.peak, 1):.1f}"
-    return Row(job, ours, "a tenth of the size", theirs, ratio, f"≤ {seconds:g}, ≤ {memory:g}")
+    return Row(job, ours, "a tenth of the size", theirs, ratio)
 
 
 def spread(ratios: list[float]) -> str:

@@ -19,4 +19,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         yield Row(job, duration(apart(branch, 2).seconds))
         return
     small, large = (apart(branch, elements, warming=(30,)) for elements in (100, 1000))
-    yield growth(f"{job}, 16,004 unknowns", small, large, 12, 12)
+    yield growth(f"{job}, 16,004 unknowns", small, large)

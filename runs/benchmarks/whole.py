@@ -30,7 +30,6 @@ class Job(NamedTuple):
     title: str
     run: Callable[[], list[float]]
     """It returns the numbers on which both sides must agree."""
-    goal: int
 
 
 def states(name: str) -> list[float]:
@@ -48,23 +47,23 @@ def best(name: str, **start: float) -> list[float]:
 
 COAST, LAKE = ("coastal_bistable", "rho", (0.001, 0.2)), ("shallow_lake", "b", (0.5, 0.8))
 JOBS = {
-    "coast-states": Job("`coastal_bistable`: steady states", lambda: states(COAST[0]), 6),
-    "coast-branch": Job("`coastal_bistable`: the branch in ρ", lambda: folds(*COAST), 6),
-    "coast-diagram": Job("`coastal_bistable`: the whole diagram", lambda: folds(*COAST, whole=True), 6),
-    "coast-path": Job("`coastal_bistable`: the best path from v = 0.7", lambda: best(COAST[0], v=0.7), 6),
-    "lake-states": Job("`shallow_lake`: steady states", lambda: states(LAKE[0]), 20),
-    "lake-diagram": Job("`shallow_lake`: the whole diagram in b", lambda: folds(*LAKE, whole=True), 10),
-    "lake-path": Job("`shallow_lake`: the best path from P = 0.9", lambda: best(LAKE[0], P=0.9), 3),
+    "coast-states": Job("`coastal_bistable`: steady states", lambda: states(COAST[0])),
+    "coast-branch": Job("`coastal_bistable`: the branch in ρ", lambda: folds(*COAST)),
+    "coast-diagram": Job("`coastal_bistable`: the whole diagram", lambda: folds(*COAST, whole=True)),
+    "coast-path": Job("`coastal_bistable`: the best path from v = 0.7", lambda: best(COAST[0], v=0.7)),
+    "lake-states": Job("`shallow_lake`: steady states", lambda: states(LAKE[0])),
+    "lake-diagram": Job("`shallow_lake`: the whole diagram in b", lambda: folds(*LAKE, whole=True)),
+    "lake-path": Job("`shallow_lake`: the best path from P = 0.9", lambda: best(LAKE[0], P=0.9)),
 }
 
 
-def timed(name: str, rounds: int) -> dict[str, list[float]]:
+def timed(job: Job, rounds: int, clock: Callable[[], float] = time.process_time) -> dict[str, list[float]]:
     """A first run, which fills every cache, is not timed. With no further `rounds`, it is."""
     seconds = []
     with warnings.catch_warnings(action="ignore", category=cf.ResultWarning):
         for _ in range(rounds + 1):
-            start, results = time.process_time(), JOBS[name].run()
-            seconds.append(time.process_time() - start)
+            start, results = clock(), job.run()
+            seconds.append(clock() - start)
     return {"seconds": seconds[1:] or seconds, "results": results}
 
 
@@ -80,24 +79,25 @@ def released() -> Path:
     return folder
 
 
-def apart(name: str, package: Path) -> dict[str, list[float]]:
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-    environment = os.environ | threads | {"PYTHONPATH": str(package)}
-    return json.loads(subprocess.check_output([sys.executable, __file__, name], env=environment))
+def apart(script: str, name: str, package: Path = CHECKOUT, threads: int = 1) -> dict[str, list[float]]:
+    """What a script prints of the job, in a process that has this package and so many threads for compiled loops."""
+    own = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": str(threads)}
+    environment = os.environ | own | {"PYTHONPATH": str(package)}
+    return json.loads(subprocess.check_output([sys.executable, script, name], env=environment))
 
 
 def rows(tiny: bool) -> Iterator[Row]:
     if tiny:
-        yield Row(JOBS["lake-states"].title, duration(timed("lake-states", 0)["seconds"][0]))
+        yield Row(JOBS["lake-states"].title, duration(timed(JOBS["lake-states"], 0)["seconds"][0]))
         return
     for name, job in JOBS.items():
-        ours, theirs = apart(name, CHECKOUT), apart(name, released())
+        ours, theirs = apart(__file__, name), apart(__file__, name, released())
         alike = len(ours["results"]) == len(theirs["results"])
         error = np.abs(np.divide(ours["results"], theirs["results"]) - 1).max(initial=0) if alike else np.inf
         mine, old = (duration(statistics.median(side["seconds"])) for side in (ours, theirs))
         ratio = spread(np.divide(theirs["seconds"], ours["seconds"]).tolist())
-        yield Row(job.title, f"{mine}, error {error:.0e}", RELEASE, old, ratio, f"≥ {job.goal}")
+        yield Row(job.title, f"{mine}, error {error:.0e}", RELEASE, old, ratio)
 
 
 if __name__ == "__main__":
-    print(json.dumps(timed(sys.argv[1], ROUNDS)))
+    print(json.dumps(timed(JOBS[sys.argv[1]], ROUNDS)))

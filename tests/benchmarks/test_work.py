@@ -24,14 +24,14 @@ def counting(monkeypatch):
 
 def test_a_branch_of_equations_takes_few_jacobians(benchmark_module, counting):
     with counting() as calls:
-        points = len(benchmark_module("bratu").with_differences())
+        points = len(benchmark_module("peers.bratu").with_differences())
     assert points < 45
     assert points <= calls["jacobian"] <= 80
     assert calls["residual"] <= 415
 
 
 def test_a_branch_of_an_ode_takes_few_residuals(benchmark_module, counting):
-    reactor = benchmark_module("reactor")
+    reactor = benchmark_module("peers.reactor")
     with counting() as calls:
         branch = reactor.traced(cf.load("reactor", p2=14, p3=2))
     assert reactor.error([event["p1"] for event in branch.events]) < 1e-10
@@ -44,14 +44,14 @@ def test_a_branch_of_an_ode_takes_few_residuals(benchmark_module, counting):
 def test_a_point_on_a_large_mesh_takes_a_few_jacobians(benchmark_module, counting):
     """They serve the corrector and the eigenvalues, with the start and the fold's location included."""
     with counting() as calls:
-        points = len(benchmark_module("square").traced(23))
+        points = len(benchmark_module("peers.square").traced(23))
     assert points < 31
     assert points <= calls["jacobian"] <= 66
 
 
 def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
     """That of the differences is found by marching, and the exact one is in closed form."""
-    bratu = benchmark_module("bratu")
+    bratu = benchmark_module("peers.bratu")
     assert bratu.error(bratu.with_differences(), bratu.discrete_fold()) < 1e-10
     assert bratu.error(bratu.with_elements()) < 1e-10
 
@@ -59,7 +59,7 @@ def test_both_bratu_branches_of_the_benchmark_find_the_fold(benchmark_module):
 @pytest.mark.filterwarnings("ignore::contfish.ResultWarning")
 @pytest.mark.parametrize("elements", [5, 10])
 def test_a_path_takes_a_few_sweeps_and_agrees_with_solve_bvp(benchmark_module, counting, elements):
-    benchmark = benchmark_module("path")
+    benchmark = benchmark_module("peers.path")
     model, depleted = benchmark.posed(elements, "depleted")
     with counting() as calls:
         path = cf.canonical_path(depleted, {"v": 0.4})

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-import with_auto
 from timing import Row, Timed, apart, growth, installed, race
 
 import contfish as cf
+from peers import with_auto
 
 SIZE = 1000
 EXACT_FOLD = 3.513830719125
@@ -85,16 +85,16 @@ def with_stability(tiny: bool) -> Iterator[Row]:
     size, rounds = (160, 0) if tiny else (SIZE, 5)
     contenders = {"contfish": lambda: error(with_elements(size))}
     if not tiny and installed("pyoomph"):
-        from with_pyoomph import Bratu
+        from peers.with_pyoomph import Bratu
 
         peer = Bratu(1, SIZE // 2)
         contenders["pyoomph"] = lambda: abs(peer.events(0.125, lambda u, _: u.max() > 4)[0] / EXACT_FOLD - 1)
-    yield from race("Bratu 1D with stability, as a model", contenders, rounds, {"pyoomph": 10})
+    yield from race("Bratu 1D with stability, as a model", contenders, rounds)
     fold = discrete_fold()
     contenders = {"contfish": lambda: error(with_differences(), fold)}
     if not tiny and installed("bice"):
         contenders["bice"] = lambda: abs(with_bice() / fold - 1)
-    yield from race("Bratu 1D with stability, as `Equations`", contenders, rounds, {"bice": 10})
+    yield from race("Bratu 1D with stability, as `Equations`", contenders, rounds)
 
 
 def without_stability(tiny: bool) -> list[Row]:
@@ -109,7 +109,7 @@ def without_stability(tiny: bool) -> list[Row]:
             return Timed(run.seconds, abs(run.parameters_of(5)[0] / EXACT_FOLD - 1))
 
         contenders["AUTO-07p"] = auto
-    return race("Bratu 1D, no eigenvalues, steps of 0.1 in max u", contenders, 0 if tiny else 5, {"AUTO-07p": 1})
+    return race("Bratu 1D, no eigenvalues, steps of 0.1 in max u", contenders, 0 if tiny else 5)
 
 
 def points_at(size: int) -> int:
@@ -121,4 +121,4 @@ def rows(tiny: bool) -> Iterator[Row]:
     yield from without_stability(tiny)
     if not tiny:
         small, large = (apart(points_at, size, warming=(200,)) for size in (SIZE, 10 * SIZE))
-        yield growth("Bratu 1D at 10,000 unknowns", small, large, 12, 12)
+        yield growth("Bratu 1D at 10,000 unknowns", small, large)

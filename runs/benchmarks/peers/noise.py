@@ -81,11 +81,11 @@ def rows(tiny: bool) -> Iterator[Row]:
     peer, numpy = f"NumPy, batches of {batch:,}", partial(vectorized, batch)
     yield from race(f"{job}, one thread", {"contfish": partial(ours, 1), peer: numpy}, 5)
     contenders = {"contfish": partial(on_the_clock, partial(ours, 2)), peer: partial(on_the_clock, numpy)}
-    yield from race(f"{job}, two threads", contenders, 5, {peer: 3})
+    yield from race(f"{job}, two threads", contenders, 5)
     small, large = (apart(solved, level, warming=(0,)) for level in (4, 6))
     longer, shorter = (duration(cost.seconds) for cost in (large, small))
     work = large.result / small.result
     yield Row(
         f"HJB for `halibut`, {large.result:,} nodes × steps", longer, f"1/{work:.0f} of that", shorter,
-        f"time ×{large.seconds / small.seconds:.1f}", f"≈ {work:.0f}",
+        f"time ×{large.seconds / small.seconds:.1f}",
     )  # fmt: skip

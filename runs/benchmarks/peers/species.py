@@ -115,14 +115,13 @@ def parts(model: cf.Model) -> str:
 def compared(job: str, model: cf.Model, web: Web, peers: bool, rounds: int, within: float | None = None) -> list[Row]:
     """`within` is an absolute error."""
     exact = cf.optimal_path(model, tolerance=1e-8 if peers else None).value
-    contenders, goals = {"contfish": lambda: abs(solved_alone(model) / exact - 1)}, {}
+    contenders = {"contfish": lambda: abs(solved_alone(model) / exact - 1)}
     if peers:
         for intervals in (10, 14, 20, 28, 40, 56, 80, 112, 160):
             if abs(Peer(*web, intervals).value() - exact) <= (within or 1e-7 * exact):
                 break
-        contenders[peer := f"CasADi, {intervals} intervals"] = lambda: abs(Peer(*web, intervals).value() / exact - 1)
-        goals = {peer: 1}
-    return [*race(f"{job}, the canonical solve", contenders, rounds, goals), Row(f"{job}, the best path", parts(model))]
+        contenders[f"CasADi, {intervals} intervals"] = lambda: abs(Peer(*web, intervals).value() / exact - 1)
+    return [*race(f"{job}, the canonical solve", contenders, rounds), Row(f"{job}, the best path", parts(model))]
 
 
 def rows(tiny: bool) -> Iterator[Row]:

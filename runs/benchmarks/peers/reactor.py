@@ -6,10 +6,10 @@ The error is the greatest of theirs, against closed forms. AUTO's time includes 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import with_auto
 from timing import Row, Timed, installed, race
 
 import contfish as cf
+from peers import with_auto
 
 
 def error(events: Sequence[float]) -> float:
@@ -27,7 +27,7 @@ def rows(tiny: bool) -> Iterator[Row]:
     model = cf.load("reactor", p2=14, p3=2)
     contenders = {"contfish": lambda: error([event["p1"] for event in traced(model).events])}
     if not tiny and installed("pyoomph"):
-        from with_pyoomph import Reactor
+        from peers.with_pyoomph import Reactor
 
         peer = Reactor()
         contenders["pyoomph"] = lambda: error(peer.events(0.082, lambda _, p: p > 0.2))
@@ -39,4 +39,4 @@ def rows(tiny: bool) -> Iterator[Row]:
             return Timed(run.seconds, error(run.parameters_of(2) + run.parameters_of(3)))
 
         contenders["AUTO-07p"] = auto
-    yield from race("`reactor`, with folds and Hopf point", contenders, 0 if tiny else 15, {"pyoomph": 5})
+    yield from race("`reactor`, with folds and Hopf point", contenders, 0 if tiny else 15)

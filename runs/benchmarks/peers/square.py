@@ -23,11 +23,11 @@ def traced(elements: int) -> cf.Branch:
 def compared(elements: int, peers: bool, rounds: int) -> list[Row]:
     contenders = {"contfish": lambda: abs(traced(elements).folds[0]["lambda"] / EXACT_FOLD - 1)}
     if peers:
-        from with_pyoomph import Bratu
+        from peers.with_pyoomph import Bratu
 
         peer = Bratu(2, elements)
         contenders["pyoomph"] = lambda: abs(peer.events(0.097, lambda u, _: u.max() > 2)[0] / EXACT_FOLD - 1)
-    return race(f"Bratu 2D, {(2 * elements - 1) ** 2:,} unknowns", contenders, rounds, {"pyoomph": 4})
+    return race(f"Bratu 2D, {(2 * elements - 1) ** 2:,} unknowns", contenders, rounds)
 
 
 def rows(tiny: bool) -> Iterator[Row]:

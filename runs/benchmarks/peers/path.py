@@ -133,16 +133,16 @@ def compared(elements: int, name: str, tiny: bool) -> list[Row]:
                 break
         return setting, lambda: abs(value(setting) / exact - 1)
 
-    contenders, goals = {"contfish": lambda: abs(cf.canonical_path(state, {"v": start}).value / exact - 1)}, {}
+    contenders = {"contfish": lambda: abs(cf.canonical_path(state, {"v": start}).value / exact - 1)}
     given = target_of(model, state), start, ours.t[-1]
     if not tiny:
         tolerance, run = loosest(SciPy(*given).value, 10 ** -np.arange(0, 7, 0.5))
-        contenders[peer := f"solve_bvp, tol {tolerance:.0e}"], goals[peer] = run, elements
+        contenders[f"solve_bvp, tol {tolerance:.0e}"] = run
     if not tiny and (elements, name) == (5, "depleted") and installed("casadi"):
         intervals, run = loosest(CasADi(*given).value, (10, 14, 20, 28, 40, 56))
-        contenders[peer := f"CasADi, {intervals} intervals"], goals[peer] = run, 20
+        contenders[f"CasADi, {intervals} intervals"] = run
     job = f"Coastal path from {start:g} to the {name} state, {DEGREE * elements + 1} nodes"
-    return race(job, contenders, 0 if tiny else 3 if len(contenders) > 2 else 7, goals)
+    return race(job, contenders, 0 if tiny else 3 if len(contenders) > 2 else 7)
 
 
 @cache
@@ -169,4 +169,4 @@ def rows(tiny: bool) -> Iterator[Row]:
         yield Row("Coastal path", f"{on_divided_mesh(2)} time elements")
     else:
         small, large = (apart(on_divided_mesh, parts, warming=(1,)) for parts in (20, 200))
-        yield growth(f"Coastal path, {large.result:,} time elements", small, large, 12, 12)
+        yield growth(f"Coastal path, {large.result:,} time elements", small, large)

@@ -13,10 +13,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import with_auto
 from timing import Row, Timed, apart, duration, growth, note, of_process, race
 
 import contfish as cf
+from peers import with_auto
 
 FOLDS = np.array([2.7596874555, 5.0078397608])
 SQUARE = {"shape": "rectangle", "y": [0, 1]}
@@ -73,7 +73,7 @@ def rows(tiny: bool) -> Iterator[Row]:
     contenders = {"contfish": lambda: error([fold["rho"] for fold in cf.cycles(model, "rho", (2, 6))[0].folds])}
     if not tiny and with_auto.installed():
         contenders["AUTO-07p"] = by_auto
-    yield from race("A family of ODE cycles, with two folds", contenders, 0 if tiny else 5, {"AUTO-07p": 1 / 3})
+    yield from race("A family of ODE cycles, with two folds", contenders, 0 if tiny else 5)
     if tiny:
         return
     small, large = (apart(brusselator, {"elements": count}, warming=({"elements": 2}, 2)) for count in (13, 126))
@@ -82,5 +82,5 @@ def rows(tiny: bool) -> Iterator[Row]:
         unknowns, points, period = cost.result
         missed = abs(period / brusselator(domain)[2] - 1)
         note(f"{points} cycles of {unknowns} unknowns; the period has an error of {missed:.0e}.")
-    yield growth("Cycles of the Brusselator at 2,018 unknowns", small, large, 15, 15)
+    yield growth("Cycles of the Brusselator at 2,018 unknowns", small, large)
     yield Row("The same on a square, at 5,618 unknowns", f"{duration(plane.seconds)}, {plane.peak / 1e6:,.0f} MB")

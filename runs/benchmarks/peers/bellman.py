@@ -60,8 +60,8 @@ def rows(tiny: bool) -> Iterator[Row]:
     if tiny or not installed("quantecon"):
         yield from race(job, contfish, 0 if tiny else 5)
         return
-    for wanted, level, goal in ((ours(1e-4), "equal errors", 5), (1e-4, "the peer only to the tolerance", None)):
+    for wanted, level in ((ours(1e-4), "equal errors"), (1e-4, "the peer only to the tolerance")):
         nodes = next((nodes for nodes in GRIDS if theirs(nodes) <= wanted), GRIDS[-1])
         method = min(("policy_iteration", "modified_policy_iteration"), key=partial(seconds, nodes))
         peer = f"`DiscreteDP`, {nodes} nodes"
-        yield from race(f"{job}, {level}", {**contfish, peer: partial(theirs, nodes, method)}, 3, goal and {peer: goal})
+        yield from race(f"{job}, {level}", {**contfish, peer: partial(theirs, nodes, method)}, 3)
