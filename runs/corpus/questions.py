@@ -34,7 +34,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Question:
-    """A table of `questions.toml`, whose keys docs/corpus.md explains."""
+    """A table of `questions.toml`, whose keys docs/evidence/corpus.md explains."""
 
     name: str
     model: str
@@ -48,7 +48,11 @@ class Question:
 
     @property
     def file(self) -> Path:
-        return FOLDER / "models" / f"{self.model}.toml"
+        """The model's, in the folder of its subject."""
+        files = list((FOLDER / "models").rglob(f"{self.model}.toml"))
+        if len(files) != 1:
+            raise LookupError(f"{self.name}: {len(files)} files in models/ are called {self.model}.toml.")
+        return files[0]
 
     @property
     def verb(self) -> str:

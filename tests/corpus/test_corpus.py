@@ -29,7 +29,7 @@ def test_the_answer_is_right(question):
 
 
 def test_every_model_loads_and_is_asked_about():
-    assert {question.file for question in QUESTIONS.values()} == set((FOLDER / "models").glob("*.toml"))
+    assert {question.file for question in QUESTIONS.values()} == set((FOLDER / "models").rglob("*.toml"))
     for question in QUESTIONS.values():
         cf.load(question.file)
         assert question.verb in cf.__all__
