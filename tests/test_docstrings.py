@@ -1,26 +1,33 @@
-"""Each public function describes its parameters and its result, and has an example that runs."""
+"""Each public function, and each class that users make, describes its parameters and has an example that runs."""
 
 import doctest
 import inspect
+import re
 
 import pytest
 
 import contfish as cf
 
-FUNCTIONS = [name for name in cf.__all__ if inspect.isfunction(getattr(cf, name))]
+NAMES = [*(name for name in cf.__all__ if inspect.isfunction(getattr(cf, name))), "Model", "Equations"]
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_function_names_each_of_its_parameters(name):
+def described(docstring):
+    """The names in the section Parameters: those of each line that an indented description follows."""
+    section = re.search(r"^Parameters\n-+\n(.*?)\n\n\S", docstring, re.M | re.S)
+    headings = re.findall(r"^(\S.*)\n +\S", section[1] if section else "", re.M)
+    return [name.lstrip("*") for heading in headings for name in heading.partition(" : ")[0].split(", ")]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_docstring_describes_just_the_parameters_of_its_signature(name):
     function = getattr(cf, name)
-    described = inspect.getdoc(function).partition("Parameters\n----------")[2].partition("Returns\n-------")[0]
-    assert [each for each in inspect.signature(function).parameters if each not in described] == []
+    assert sorted(described(inspect.getdoc(function))) == sorted(inspect.signature(function).parameters)
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, "Model"])
+@pytest.mark.parametrize("name", NAMES)
 def test_the_example_of_a_docstring_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(inspect.getdoc(getattr(cf, name)), {"Model": cf.Model}, name, None, 0)
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(getattr(cf, name)), {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted
     assert not failed

@@ -27,11 +27,24 @@ _NAMED = 10  # up to this many unknowns are reported one by one
 class Equations:
     """Any system F(u, p) = 0, whose stability is that of u' = F(u, p).
 
-    `residual(u, p)` gets the unknowns as an array and the parameters as a dict, and returns an array like
-    u. With one parameter, it may take that as a number instead. `jacobian(u, p)` returns ∂F/∂u, dense or
-    sparse; without it, differences are used.
+    Parameters
+    ----------
+    residual
+        The function F(u, p). It gets the unknowns as an array and the parameters as a dict, and returns an array like
+        u. With one parameter, it may take that as a number instead.
+    guess
+        Unknowns near a solution.
+    parameters
+        The name and the value of each.
+    jacobian
+        A function of (u, p) that returns ∂F/∂u, dense or sparse. Without it, differences are used.
 
-    >>> circle = Equations(lambda u, p: u**2 + p["a"] ** 2 - 1, guess=[1.0], parameters={"a": 0.0})
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> circle = cf.Equations(lambda u, p: u**2 + p["a"] ** 2 - 1, guess=[1.0], parameters={"a": 0.0})
+    >>> sorted(round(fold["a"], 6) for fold in cf.trace(circle, "a", (-2, 2)).folds)
+    [-1.0, 1.0]
     """
 
     def __init__(

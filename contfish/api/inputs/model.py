@@ -26,12 +26,53 @@ _MESH, _SERIES = "mesh.", "series."
 class Model:
     """A system of equations, or a control problem, given by the tables of a model file.
 
-    >>> model = Model(parameters={"r": 0.8, "u": 0.1}, states={"x": {"rate": "r * x * (1 - x) - u"}})
+    Parameters
+    ----------
+    description
+        One line of text.
+    parameters
+        Each is a number, or an expression that follows the others until it is set itself.
+    domain
+        The interval or region on which the states live. It makes the model a PDE.
+    define
+        Named expressions, which are reported with every result.
+    states, controls
+        A table for each, as in {"x": {"rate": "r * x * (1 - x) - u", "min": 0}}.
+    costates
+        Equations for the costates, in place of those that are derived.
+    objective
+        The profit or the cost, with the discount and any horizon.
+    fields, series
+        Data in space, and in time. An entry is the path of a CSV file, or an array of rows (coordinates, value).
+    extends
+        The parent, whose tables these are laid over: a path, a name in the catalogue, or a Model. A table that is
+        given as False is removed.
+    period
+        The period of a forcing in `t`.
+    constraints
+        Named inequalities that every path must keep, as in {"floor": "x >= 0.2"}.
+    players
+        In a game, each player's controls and objective.
+    rules
+        An expression for each control, which makes the model a plain system.
+    shocks
+        In discrete time, the names of standard normal numbers that are drawn in each period.
+    cooperative
+        Whether the players maximize the sum of their objectives.
+    name
+        What results and messages call the model.
+
+    Raises
+    ------
+    InputError
+        If anything is wrong with the tables.
+
+    Examples
+    --------
+    >>> import contfish as cf
+    >>> model = cf.Model(parameters={"r": 0.8, "u": 0.1}, states={"x": {"rate": "r * x * (1 - x) - u"}})
     >>> model.with_parameters({"u": "r / 4"}).parameters
     {'r': 0.8, 'u': 0.2}
-
-    An entry of `fields` or `series` is the path of a CSV file, or an array of rows (coordinates, value).
-    `extends` is a path, a name in the catalogue, or a Model. Whatever is wrong with the tables raises `InputError`.
     """
 
     __slots__ = ("_document", "_parameters", "_scope", "_spec", "_written")

@@ -56,6 +56,7 @@ def sweep(
     verb : callable
         One of contfish's, or your own function, which returns a result, a number, or a dict of these.
     model : Model or Equations
+        What the verb is given, with each case's parameters set.
     *arguments, **options
         Those of the verb.
     over : dict, optional

@@ -41,7 +41,9 @@ def density(
     Parameters
     ----------
     model : Model
+        It has one state, with noise.
     control : dict, optional
+        For each control, a number or an expression in the state.
     policy : Policy, optional
         A result of `hjb`.
     cooperative : bool, optional

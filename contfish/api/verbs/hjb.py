@@ -62,6 +62,7 @@ def hjb(  # type: ignore[misc]
     Parameters
     ----------
     model : Model
+        A control problem or a game, with or without noise.
     start : dict or Point, optional
         Where the value is wanted. By default, the model's `initial`.
     control : dict, optional

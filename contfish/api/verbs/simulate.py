@@ -40,6 +40,7 @@ def simulate(
     Parameters
     ----------
     model : Model
+        With noise, many random paths are drawn.
     start : dict or Point, optional
         The states at time 0. By default, the model's `initial`.
     control : dict, optional
@@ -63,6 +64,7 @@ def simulate(
     file : str or path, optional
         A result file to add to.
     progress : bool or callable, optional
+        True for a progress bar, or a function that is told what is going on.
 
     Returns
     -------

@@ -55,7 +55,9 @@ def tune(
     Parameters
     ----------
     model : Model
+        Its objective is what the constants are chosen for.
     start : dict or Point, optional
+        The states at time 0. By default, the model's `initial`.
     vary : dict
         The range of each constant: a new name in `control`, or a parameter of the model.
     control : dict, optional
