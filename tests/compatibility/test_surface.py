@@ -1,7 +1,7 @@
 """A program that was written against a release keeps working: nothing that is listed in surface.txt may go.
 
-That file lists the verbs' arguments, the commands' options, and the members that the manual shows.
-`python tests/compatibility/test_surface.py` prints the present surface.
+That file lists the verbs' arguments, the commands' options, and the members that the manual of version 0.1.0 shows.
+It grows only with a release. `python tests/compatibility/test_surface.py` prints the present surface.
 """
 
 import inspect
