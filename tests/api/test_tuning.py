@@ -135,9 +135,8 @@ GOMPERTZ = cf.Model(
 def test_with_noise_the_best_share_of_a_gompertz_stock_is_found_and_loses_nothing():
     """With a log utility the best of all policies takes the share ρ + b."""
     found = cf.tune(GOMPERTZ, control={"h": "s * x"}, vary={"s": (0.01, 1)}, paths=256)
-    measures = found._record.measures
-    assert found.parameters["s"] == pytest.approx(0.35, rel=max(measures["parameter_error"], 1e-3))
-    assert measures["relative_loss"] < 1e-5
+    assert found.parameters["s"] == pytest.approx(0.35, rel=max(found.parameter_error, 1e-3))
+    assert found.relative_loss < 1e-5
 
 
 @pytest.mark.slow
@@ -152,11 +151,11 @@ def test_a_cap_on_the_risk_gives_the_share_of_the_first_passage_law_and_its_loss
 
     options = {"control": {"h": "s * x"}, "limit": "x < 0.5 and t < 10", "paths": 4000}
     found = cf.tune(model, vary={"s": (0.01, 0.5)}, risk=0.1, **options)
-    share, measures = found.parameters["s"], found._record.measures
+    share = found.parameters["s"]
     assert 0.099 < found.limit_risk <= 0.1
-    assert share == pytest.approx(brentq(lambda s: risk(s) - 0.1, 0.01, 0.5), rel=3 * measures["parameter_error"])
+    assert share == pytest.approx(brentq(lambda s: risk(s) - 0.1, 0.01, 0.5), rel=3 * found.parameter_error)
     slope = (risk(share + 1e-6) - risk(share)) / 1e-6  # by the delta method, from the binomial error of the risk
-    assert measures["parameter_error"] == pytest.approx(np.sqrt(0.1 * 0.9 / 4000) / slope / share, rel=0.3)
-    assert measures["loss"] == pytest.approx(10 * np.log(0.1 / share) - 100 * (0.1 - share), abs=5e-3)
+    assert found.parameter_error == pytest.approx(np.sqrt(0.1 * 0.9 / 4000) / slope / share, rel=0.3)
+    assert found.loss == pytest.approx(10 * np.log(0.1 / share) - 100 * (0.1 - share), abs=5e-3)
     with pytest.raises(cf.ComputationError, match=r"risk of the limit at 0\.1 or less. The nearest, s = 0\.2,"):
         cf.tune(model, vary={"s": (0.2, 0.5)}, risk=0.1, **options)

@@ -67,7 +67,7 @@ def test_a_stored_curve_is_solved_again_and_taken_further(stored):
 def test_the_jacobian_inverts_the_derivative_of_the_residual(kind, stored, fronts):
     curve = stored[0] if kind == "homoclinic" else fronts
     name, point = curve.varied[0], curve[len(curve) // 2]
-    problem, x = curve_problem(curve._record, curve._provenance.source, name, Range(-1, 1)).restore(point._record)
+    problem, x = curve_problem(curve._record, point.model, name, Range(-1, 1)).restore(point._record)
     u, p = x[:-1], x[-1]
     change = np.random.default_rng(0).normal(size=len(u)) * problem.scales
     slope = (problem.residual(u + 1e-6 * change, p) - problem.residual(u - 1e-6 * change, p)) / 2e-6

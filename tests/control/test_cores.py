@@ -31,10 +31,10 @@ def solved(monkeypatch, cores, model, start, **options):
 
 def assert_identical(first, second):
     for a, b in zip(first.candidates, second.candidates, strict=True):
-        a, b = a._record, b._record
-        assert (a.label, a.reason, a.warnings, a.measures) == (b.label, b.reason, b.warnings, b.measures)
+        for name in ("label", "reason", "warnings", "value", "error", "sample_error", "share", "checks", "names"):
+            assert getattr(a, name) == getattr(b, name)
         assert (a.target.label, a.target.beaten) == (b.target.label, b.target.beaten)
-        np.testing.assert_equal(dict(a.arrays), dict(b.arrays))
+        np.testing.assert_equal(*([path.profiles, *(path[name] for name in path.names)] for path in (a, b)))
 
 
 def test_the_paths_are_the_same_on_any_number_of_cores_and_only_the_caller_reports(monkeypatch, lake):

@@ -42,7 +42,7 @@ def test_the_fish_war_reports_the_symmetric_member_of_its_continuum(game):
     """Each takes s·x/2, with s = ρ + b, so ln x = (a − s)/b · (1 − e^(−bt))."""
     (state,) = cf.steady_states(fish_war(game))
     assert (np.log(state["x"]), state["h1"], state["h2"]) == pytest.approx((0.9, *[0.275 * np.exp(0.9)] * 2))
-    assert (state.defect, state._record.measures["family"]) == (0, 1)
+    assert (state.defect, state.family) == (0, 1)
     value = (np.log(0.275) + 0.9) / 0.05 - 0.9 / 0.55
     assert cf.canonical_path(state).players == pytest.approx({"one": value, "two": value}, rel=1e-6)
     last = cf.trace(fish_war(game), "a", (1, 2))[-1]

@@ -38,7 +38,7 @@ def test_a_seller_follows_the_price(steps, tmp_path):
     assert path.value == pytest.approx(squares @ lengths / 2, rel=1e-7)
     (tmp_path / "price.csv").unlink()
     with cf.open(tmp_path / "seller.h5") as results:
-        stored = results["p1"]._provenance.source
+        stored = results["p1"].model
     assert cf.simulate(cf.Model(extends=stored), control={"h": "price"}).value == pytest.approx(path.value, rel=1e-6)
 
 

@@ -79,7 +79,7 @@ def test_an_island_may_have_no_data(load):
 def test_a_model_with_gaps_is_solved_stored_and_loaded_again(load, tmp_path):
     assert cf.steady_states(load(RASTER), file=tmp_path / "bay.h5")[0]["v"] == pytest.approx(13)
     with cf.open(tmp_path / "bay.h5") as file:
-        assert is_right(cf.Model.from_record(file["s1"]._record.origin.model))
+        assert is_right(file["s1"][0].model)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_the_mesh_is_refined_where_a_mode_is_singular(l_shape):
     state = {"rate": "a * u - u^3", "diffusion": 1, "fixed": {"boundary": 0}, "guess": 0}
     (point,) = cf.trace(cf.Model(parameters={"a": 9}, domain=l_shape, states={"u": state}), "a", (9, 10)).events
     assert point.parameters["a"] == pytest.approx(9.6397238, rel=1e-4)
-    assert len(point._record.arrays["solution"]) < 10_000
+    assert len(point.u) < 10_000
 
 
 def test_with_a_round_jump():
@@ -70,6 +70,9 @@ def test_a_jump_is_judged_again_only_when_its_own_parameter_changes(monkeypatch)
     model = cf.Model(parameters={"height": 1, "decay": 1}, domain=SQUARE | {"elements": 3}, states={"u": state})
     space, looks, straddling = discretized(model), [], jumps.straddling
     monkeypatch.setattr(jumps, "straddling", lambda *given: looks.append(1) or straddling(*given))
-    first, again = (error_from(0.0, space.at({"decay": decay})) for decay in (1, 2))
-    assert (again, len(looks)) == (first, 1)
+    first = error_from(0.0, space.at({}))
+    assert looks
+    looks.clear()
+    assert error_from(0.0, space.at({"decay": 2})) == first
+    assert not looks
     assert error_from(0.0, space.at({"height": 0.01})) < first / 10

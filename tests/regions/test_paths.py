@@ -38,7 +38,7 @@ def test_the_reduced_path_is_the_dense_one_on_the_same_mesh():
     with pytest.warns(cf.ResultWarning, match="tolerance"):
         path = cf.canonical_path(state, start, tolerance=1e-6)
     job = PathRequest(model, start, None)
-    target = SaddlePoint.solved(job.space, state._record.arrays["solution"], job.space)
+    target = SaddlePoint.solved(job.space, state.u, job.space)
     dense = next(StartHomotopy(resting(target, job.initial), lambda share: None).arrivals())
     dense = solved_on(dense, 1e-9, TimeMesh(path._record.arrays["breaks"]))
     assert path.value == pytest.approx(dense.value, rel=1e-7)

@@ -40,7 +40,7 @@ def channel(state, domain=None, **parameters):
 
 
 def profile(point):
-    return point._record.profiles["x"], point._record.profiles["v"]
+    return point.profiles["x"], point.profiles["v"]
 
 
 @pytest.mark.parametrize(("degree", "diffusion", "order"), [(1, 0, 1), (3, 0, 3), (5, 0, 4), (1, 1, 2), (3, 1, 4)])

@@ -68,9 +68,10 @@ def test_a_simulation_tells_when_a_policy_breaks_a_constraint():
     time = quad(lambda stock: 1 / (0.5 * stock * (1 - stock) - 0.4 * stock), 0.9, 0.45)[0]
     with pytest.warns(cf.ResultWarning, match="breaks the constraint 'floor', first at t = 3.36"):
         path = cf.simulate(FLOOR, control={"h": "0.4 * B"})
-    assert path._record.measures["breach.floor"] == pytest.approx(time, rel=1e-3)
+    assert path.breaches == pytest.approx({"floor": time}, rel=1e-3)
     with pytest.warns(cf.ResultWarning, match="breaks the constraint 'floor' on 100% of the paths"):
-        cf.simulate(FLOOR.with_parameters({"sigma": 0.1}), control={"h": "0.4 * B"}, paths=100)
+        ensemble = cf.simulate(FLOOR.with_parameters({"sigma": 0.1}), control={"h": "0.4 * B"}, paths=100)
+    assert ensemble.breach_risks == pytest.approx({"floor": 1}, abs=0.005)
 
 
 def test_a_simulation_tells_of_a_constraint_at_the_horizon_only_if_it_gets_there():

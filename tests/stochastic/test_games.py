@@ -19,7 +19,7 @@ def earned(share, total, discount=0.05, sigma=0):
 
 
 def players(result):
-    return [value for name, value in result._record.measures.items() if name.startswith("players.")]
+    return list(result.players.values())
 
 
 @pytest.mark.parametrize("sigma", [0, pytest.param(0.2, marks=pytest.mark.slow)])
@@ -27,7 +27,7 @@ def test_in_the_fish_war_each_takes_the_share_of_the_closed_form(sigma):
     found = cf.hjb(WAR.with_parameters({"sigma": sigma}))
     assert players(found) == pytest.approx([earned(0.35, 0.7, sigma=sigma)] * 2, rel=1e-5)
     assert found.at(x=0.7)["h2"] == pytest.approx(0.35 * 0.7, rel=2e-4)
-    assert found._record.measures["check.response"] < 1e-6
+    assert found.checks["response"].figure < 1e-6
 
 
 @pytest.mark.slow

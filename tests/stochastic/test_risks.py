@@ -61,8 +61,8 @@ def test_an_ensemble_reports_at_the_times_asked_for():
 
 def test_without_noise_a_brief_dip_is_found_with_its_time():
     model = cf.Model(states={"x": {"rate": "y", "initial": 1}, "y": {"rate": "-x", "initial": 0}})
-    measures = cf.simulate(model, limit="x < -0.99999", time=5)._record.measures
-    assert (measures["limit_risk"], measures["limit_time"]) == pytest.approx((1, np.arccos(-0.99999)), rel=1e-6)
+    path = cf.simulate(model, limit="x < -0.99999", time=5)
+    assert (path.limit_risk, path.limit_time) == pytest.approx((1, np.arccos(-0.99999)), rel=1e-6)
     assert not cf.simulate(model, limit="x < -1.00001", time=5)["limit.risk"].any()
 
 
@@ -71,7 +71,7 @@ def test_on_a_domain_a_limit_holds_if_it_does_anywhere():
         domain={"shape": "interval", "x": [0, 1]},
         states={"v": {"rate": "-v", "diffusion": 0.1, "initial": "2 + cos(pi * x)"}},
     )
-    t = cf.simulate(model, limit="v < 0.5", time=3)._record.measures["limit_time"]
+    t = cf.simulate(model, limit="v < 0.5", time=3).limit_time
     assert np.exp(-t) * (2 - np.exp(-0.1 * np.pi**2 * t)) == pytest.approx(0.5, rel=1e-5)
 
 

@@ -79,7 +79,8 @@ def lake_defect(point, cells=240):
     """
     length, given = 2 * point["L"], point.parameters
     x = (np.arange(cells) + 0.5) * length / cells - length / 2
-    stock, costate = CubicSpline(point._record.arrays["nodes"], point.u)(x).T * [[1], [length]]
+    profiles = point.profiles
+    stock, costate = CubicSpline(profiles["x"], [profiles["P"], length * profiles["lambda_P"]], axis=1)(x)
     steps = np.diff(np.eye(cells), axis=0) * cells / length
     growth = np.diag(2 * stock / (1 + stock**2) ** 2 - given["b"]) - given["D"] * steps.T @ steps
     bend = np.diag(2 * given["gamma"] - costate * (2 - 6 * stock**2) / (1 + stock**2) ** 3)

@@ -28,7 +28,7 @@ def worth(start):
 
 def test_the_steady_goodwill_and_its_costate():
     (state,) = cf.steady_states(cf.load("advertising"))
-    profiles = state._record.profiles
+    profiles = state.profiles
     assert profiles["lambda_v"] == pytest.approx(costate(profiles["x"]), abs=1e-8)
     assert profiles["v"] == pytest.approx(goodwill(profiles["x"]), abs=1e-8)
     assert (state.defect, state.value) == (0, pytest.approx(worth(goodwill), rel=1e-9))
@@ -39,7 +39,7 @@ def test_goodwill_builds_up_along_characteristics():
         return costate(0) * np.maximum(x, 0) * (1 - x / OMEGA)
 
     path = cf.optimal_path(cf.load("advertising"))
-    profiles, t = path._record.profiles, path.t[:, None]
+    profiles, t = path.profiles, path.t[:, None]
     x = profiles["x"]
     assert path.value == pytest.approx(worth(start), rel=1e-8)
     assert all(check.passed for check in path.checks.values())
@@ -83,12 +83,12 @@ def test_the_ak_model_has_a_line_of_steady_states():
 @pytest.mark.slow
 def test_capital_spreads_and_ends_at_the_state_with_the_mass_of_the_start():
     path = cf.optimal_path(cf.load("spatial_ak", sigma=0.3), {"v": "40 + 10 * sin(x) + 5 * cos(2 * x)"})
-    x, t = path._record.profiles["x"], path.t[:, None]
+    x, t = path.profiles["x"], path.t[:, None]
     capital = 40 + 10 * np.exp(-0.9 * t) * np.sin(x) + 5 * np.exp(-3.9 * t) * np.cos(2 * x)
     assert path.value == pytest.approx(2 * np.pi * 4**0.7 / 0.7 / 0.1, rel=1e-9)
     assert (path.target.family, path.target["v"]) == (1, pytest.approx(40, rel=1e-7))
-    assert path._record.profiles["c"] == pytest.approx(4, rel=1e-7)
-    assert path._record.profiles["v"] == pytest.approx(capital, rel=np.sqrt(1e-5))
+    assert path.profiles["c"] == pytest.approx(4, rel=1e-7)
+    assert path.profiles["v"] == pytest.approx(capital, rel=np.sqrt(1e-5))
     assert all(check.passed for check in path.checks.values())
 
 

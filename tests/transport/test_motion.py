@@ -96,5 +96,5 @@ def test_a_path_with_a_total_and_crowding_earns_what_a_simulation_does(domain):
     path = cf.optimal_path(model, {"v": "0.3 + 0.2 * cos(pi * x)"})
     assert path.value == pytest.approx(0.544135, rel=1e-5)
     assert path.optimality == "local"
-    assert abs(path._record.measures["check.simulation"]) < 2e-5
-    assert domain or abs(path._record.measures["check.rival"]) < 1e-3
+    assert abs(path.checks["simulation"].figure) < 2e-5
+    assert domain or abs(path.checks["rival"].figure) < 1e-3

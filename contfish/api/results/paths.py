@@ -35,6 +35,7 @@ class TimeSeries(Labelled):
     horizon = measure("horizon", "The time at which it ends. For an infinite horizon, its last computed time.", float)
     limit_risk = measure("limit_risk", "With a `limit`: the share of paths on which that ever holds.", float)
     limit_risk_standard_error = measure("limit_risk_standard_error", "0 without noise.", float)
+    parameter_error = measure("parameter_error", "For a tuned rule: the relative error of its constants.", float)
     best_value = measure("best_value", "For a tuned rule: the value of the best policy of any form.", float)
     loss = measure("loss", "For a tuned rule: by how much it does worse than the best policy.", float)
     relative_loss = measure("relative_loss", "For a tuned rule: its `loss` over the `best_value`.", float)
@@ -56,6 +57,13 @@ class TimeSeries(Labelled):
     def players(self) -> dict[str, float]:
         """Each player's value. Empty for a model without players."""
         return self._record.players
+
+    @cached_property
+    def model(self) -> Any:
+        """What it was computed from, with its parameters set."""
+        from contfish.api.inputs.sources import at_parameters
+
+        return at_parameters(self._provenance.source, self._record.parameters)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -101,16 +109,10 @@ class TimeSeries(Labelled):
         return frame([self._shown], table)
 
     @cached_property
-    def _model(self) -> Any:
-        from contfish.api.inputs.sources import at_parameters
-
-        return at_parameters(self._provenance.source, self._record.parameters)
-
-    @cached_property
     def _course(self) -> "PathReader":
         from contfish.api.problems.courses import PathReader
 
-        return PathReader(self._record, self._model)
+        return PathReader(self._record, self.model)
 
     @cached_property
     def _shown(self) -> PathRecord:
@@ -177,6 +179,11 @@ class Path(TimeSeries):
         return jumps(self._record)
 
     @property
+    def breaches(self) -> dict[str, float]:
+        """In a simulation, for each constraint that is broken: the first time at which it is."""
+        return self._record.breaches
+
+    @property
     def target(self) -> Point | None:
         """The steady state or the cycle that it tends to, if any."""
         return Point(self._record.target, self._provenance) if self._record.target else None
@@ -217,7 +224,7 @@ class Path(TimeSeries):
         """
         from contfish.api.problems.derivatives import of_path
 
-        return of_path(self._record, self._model, parameter)
+        return of_path(self._record, self.model, parameter)
 
     def plot(
         self,
@@ -256,6 +263,11 @@ class Ensemble(TimeSeries):
     extinction_risk = measure("extinction_risk", "The share of the paths on which a state has been absorbed.", float)
     difference = measure("difference", "Its value less that of the policy `against`, on the same random paths.", float)
     difference_standard_error = measure("difference_standard_error", "Of `difference`.", float)
+
+    @property
+    def breach_risks(self) -> dict[str, float]:
+        """For each constraint, the share of the paths on which it is broken."""
+        return self._record.breach_risks
 
     @property
     def outcomes(self) -> dict[str, np.ndarray]:
