@@ -25,7 +25,9 @@ def test_a_stream_that_is_no_terminal_gets_few_lines_and_the_last_phrase_as_text
     with bar() as show:
         for count in range(1001):
             show(ProgressStep(f"{{case}} {count}", count / 2000))
+        latest = time.monotonic() + 30
         while "{case} 1000" not in (seen := seen + capsys.readouterr().err):
+            assert time.monotonic() < latest, "the last phrase was never shown"
             time.sleep(0.05)
     assert " 50%|" in seen
     assert seen.count("\r") < 100

@@ -1,21 +1,28 @@
+import subprocess
+import sys
+
+from contfish.kernels.notice import NOTICE
+
+SCRIPT = """
+import sys
 import numba
+from contfish.kernels.notice import announce_compiling
 
-from contfish.kernels import notice
+def compile_a_loop(module, terminal):
+    loop = lambda: 1
+    loop.__module__, sys.stderr.isatty = module, lambda: terminal
+    announce_compiling()
+    numba.njit(loop)()
+    print("compiled", file=sys.stderr)
+
+compile_a_loop("contfish.linear", terminal=False)
+compile_a_loop("contfish_user", terminal=True)
+compile_a_loop("contfish.linear", terminal=True)
+compile_a_loop("contfish.linear", terminal=True)
+"""
 
 
-def test_compiling_is_announced_once_and_only_on_a_terminal(capsys, monkeypatch):
-    def compile_a_loop(module):
-        def loop():
-            return 1
-
-        loop.__module__ = module
-        with numba.core.event.install_listener("numba:compile", listener):
-            numba.njit(loop)()
-        return capsys.readouterr().err
-
-    listener = notice._Notice()
-    assert compile_a_loop("contfish.linear") == ""
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    assert compile_a_loop("contfish_user") == ""
-    assert notice.NOTICE in compile_a_loop("contfish.linear")
-    assert compile_a_loop("contfish.linear") == ""
+def test_compiling_is_announced_once_and_only_on_a_terminal():
+    """In a process of its own, since this one may have been told already."""
+    said = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True).stderr
+    assert said.splitlines() == ["compiled", "compiled", NOTICE, "compiled", "compiled"]

@@ -82,7 +82,6 @@ def test_a_jacobian_that_is_factored_already_needs_no_other_factors(unit, monkey
     (tracker := Tracker()).strip(jacobian, masses, DISCOUNT)
     jacobian.solve(units)
     monkeypatch.setattr("contfish.linear.matrices.factor_sparse", None)
-    monkeypatch.setattr(covering, "_OFF_CENTRE", 3)
     found = tracker.strip(jacobian, masses, DISCOUNT)
     assert found.real == pytest.approx(every.real[len(every) // 2 :][: len(found)], abs=1e-7)
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import contfish as cf
-from contfish.periodic import accuracy
 
 
 def predation(prey, predator, time=1):
@@ -22,16 +21,15 @@ def test_cycles_do_not_depend_on_units():
     assert last == pytest.approx((plain[-1].period, plain[-1]["x.max"], plain[-1]["y.min"]), rel=1e-8)
 
 
-@pytest.mark.parametrize("reserve", [1.8, 2.0])
-def test_a_family_does_not_turn_back_where_its_phase_conditions_weaken(reserve, monkeypatch):
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-6])
+def test_a_family_does_not_turn_back_where_its_phase_conditions_weaken(tolerance):
     """The enzyme model of AUTO's demo plp, with AUTO's folds. Where the conditions weaken depends on the meshes."""
-    monkeypatch.setattr(accuracy, "_GENEROUS", reserve)
     uptake = "rho * s * a / (1 + s + 0.1 * s^2)"
     states = {
         "s": {"rate": f"110 - s - {uptake}", "guess": 45},
         "a": {"rate": f"0.2 * (500 - a) - {uptake}", "guess": 178},
     }
-    (family,) = cf.cycles(cf.Model(parameters={"rho": 2}, states=states), "rho", (2, 6))
+    (family,) = cf.cycles(cf.Model(parameters={"rho": 2}, states=states), "rho", (2, 6), tolerance=tolerance)
     assert [fold["rho"] for fold in family.folds] == pytest.approx([2.7596874555, 5.0078397608], rel=1e-9)
     assert family[0]["rho"] < family[-1]["rho"] - 1
 

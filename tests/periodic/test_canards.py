@@ -56,10 +56,13 @@ def test_the_oregonators_stability_is_that_of_liouvilles_formula():
     model = system({"f": 0.3}, [0.7, 0.7], x="(x * (1 - x) - f * z * (x - 8e-4) / (x + 8e-4)) / 0.04", z="x - z")
     (branch,) = cf.cycles(model, "f", (0.2, 3))
     assert [point.kind for point in branch.events] == ["hopf", "fold", "hopf"]
+    verdicts = set()
     for cycle in branch[1:-1]:
         t, x, z = (cycle.profiles[name] for name in "txz")
         divergence = np.trapezoid((1 - 2 * x - cycle["f"] * z * 16e-4 / (x + 8e-4) ** 2) / 0.04 - 1, t)
-        assert abs(divergence) < 1 or cycle.unstable == (divergence > 0)
+        if not abs(divergence) < 1:  # nearer to 0, the samples do not tell its sign
+            verdicts.add((np.sign(divergence), cycle.unstable))
+    assert verdicts == {(-1, 0), (1, 1)}
 
 
 def test_a_cycle_is_born_among_rates_that_span_twelve_decades():

@@ -9,17 +9,12 @@ import numpy as np
 import pytest
 
 from contfish.records import BranchKind, BranchRecord, Origin, PathKind, PathRecord, PointKind, PointRecord
-from contfish.store import Reader, Writer
+from contfish.store import Reader, Writer, deferred, stacks
 
 from .samples import ORIGIN, branch, contents, exactly, path, point, store
 
 NAN = float("nan")
-LIMITS_OF_SMALL = (
-    "deferred.BLOCK_BYTES",
-    "stacks.BLOCK_BYTES",
-    "stacks._SAVING_WORTH_AN_INDEX",
-    "entries._SHARED_BYTES",
-)
+LARGE = np.arange(200_000)  # enough for its repeats to be stored once
 ODD_NAMES = ("λ.left", "a/b", ".", "", "%", "%2F", "two words", "shapes")
 
 
@@ -52,6 +47,8 @@ RECORDS = {
     "changing type": with_arrays([1, 2], [0.5, NAN], [1j, 2 - 1j], np.float32([0.1, 0.2]), [True]),
     "absent array": with_arrays(None, [1, 2], [1, 2]),
     "repeated arrays": with_arrays([1, 2], [1, 2], None, [[3.0]], [1, 2], [1.0, 2.0], [[3.0]], [[3.0]]),
+    "repeated large arrays": with_arrays(LARGE, LARGE, None, [[3.0]], LARGE, 1.0 * LARGE, 4, [], LARGE, [[3.0]]),
+    "same bytes": with_arrays(LARGE, LARGE.view(float), LARGE, LARGE.view(float)),
     "empty arrays": with_arrays(np.empty((0, 2)), np.empty((0, 3), complex), 1),
     "only empty arrays": with_arrays([], []),
     "scalar arrays": with_arrays(4, 4, 8),
@@ -65,8 +62,8 @@ RECORDS = {
 @pytest.mark.parametrize("as_if_large", [False, True])
 @pytest.mark.parametrize("record", RECORDS.values(), ids=RECORDS)
 def test_a_record_comes_back_exactly(file, record, as_if_large, monkeypatch):
-    for limit in LIMITS_OF_SMALL if as_if_large else ():
-        monkeypatch.setattr(f"contfish.store.{limit}", 0)
+    for module in (deferred, stacks) if as_if_large else ():
+        monkeypatch.setattr(module, "BLOCK_BYTES", 0)
     expected = record.labelled(f"{record.prefix}1")
     with Writer(file) as writer:
         writer.put(record)

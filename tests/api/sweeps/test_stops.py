@@ -25,13 +25,18 @@ def check_is_complete(file):
 
 def test_a_kill_after_any_frame_of_the_journal(tmp_path, monkeypatch):
     ends, append = [], journal.Journal.append
+
+    def measured(log, frame):
+        append(log, frame)
+        ends.append(log.path.stat().st_size)
+
     with monkeypatch.context() as patch:
-        patch.setattr(journal.Journal, "append", lambda self, frame: (append(self, frame), ends.append(self._size)))
+        patch.setattr(journal.Journal, "append", measured)
         patch.setattr(writer, "merge", lambda *_: sys.exit())
         with pytest.raises(SystemExit):
             sweep(tmp_path / "whole.h5")
     (log,) = tmp_path.glob("*.journal")
-    assert len(ends) == 6  # the table's head and end, and each case's result and row
+    assert len(set(ends)) == 6  # the table's head and end, and each case's result and row
     for end in ends:
         (folder := tmp_path / str(end)).mkdir()
         (folder / log.name).write_bytes(log.read_bytes()[:end])

@@ -1,5 +1,7 @@
 """Multifrontal factors against NumPy, on matrices that need pivoting."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -8,9 +10,9 @@ from skfem.models import mass
 
 from contfish.linear.bordered import bordered
 from contfish.linear.matrices import Sparse
-from contfish.linear.sparse import elimination, layout, memory, planning
+from contfish.linear.sparse import elimination, memory, planning
 from contfish.linear.sparse.elimination import Elimination, negative_eigenvalues
-from contfish.linear.sparse.layout import laid_out
+from contfish.linear.sparse.layout import Layout, laid_out
 
 
 @pytest.fixture(params=["metis", "minimum degree"])
@@ -19,7 +21,27 @@ def ordering(request, monkeypatch):
         pytest.importorskip("pymetis")
     for module in (planning, memory):
         monkeypatch.setattr(module, "has_metis", lambda: request.param == "metis")
-    monkeypatch.setattr(layout, "_recent", [])
+
+
+@pytest.fixture
+def memory_in_use():
+    """A function that gives the bytes that are held now, and the most since it was last called."""
+
+    def measured():
+        held = tracemalloc.get_traced_memory()
+        tracemalloc.reset_peak()
+        return held
+
+    Elimination(*afresh(grid(3)), False).substitute(np.ones(9), 0)  # loading the loops takes memory too
+    tracemalloc.start()
+    yield measured
+    tracemalloc.stop()
+
+
+def afresh(matrix):
+    """A layout that has not been ordered yet, and the entries in it."""
+    pattern = Layout(matrix.astype(bool))
+    return pattern, pattern.entries(matrix)
 
 
 def grid(n):
@@ -41,7 +63,7 @@ def random_matrix(seed, unit):
 def test_substitution_solves_with_the_matrix_and_its_transpose(ordering, seed, unit, symmetric):
     matrix = random_matrix(seed, unit)
     matrix = matrix + matrix.T if symmetric else matrix
-    pattern, (entries,) = laid_out(matrix)
+    pattern, entries = afresh(matrix)
     factors, b = Elimination(pattern, entries, symmetric), np.random.default_rng(0).normal(size=(pattern.size, 2))
     assert factors.substitute(b, 0) == pytest.approx(np.linalg.solve(matrix.toarray(), b), rel=1e-7, abs=1e-9)
     assert matrix.T @ factors.substitute(b[:, 0], 1) == pytest.approx(b[:, 0], abs=1e-9)
@@ -68,30 +90,31 @@ def test_a_bordered_solve_is_accurate_where_the_matrix_is_singular():
 
 def test_one_ordering_serves_a_pattern_and_its_parts(monkeypatch):
     plans, planned = [], planning.planned
-    monkeypatch.setattr(layout, "_recent", [])
     monkeypatch.setattr(planning, "planned", lambda *pattern: plans.append(pattern) or planned(*pattern))
-    whole = grid(50)
+    whole = grid(53)  # no other test has ordered this one
     for matrix in (whole, 2 * whole, 1j * whole, sp.csr_array(sp.triu(whole))):
-        assert matrix @ Sparse(matrix).solve(np.ones(2500)) == pytest.approx(1)
+        assert matrix @ Sparse(matrix).solve(np.ones(53**2)) == pytest.approx(1)
     assert len(plans) == 1
 
 
-def test_factors_beyond_the_budget_are_dropped_and_made_again(monkeypatch):
+def test_factors_beyond_the_budget_are_dropped_and_made_again(monkeypatch, memory_in_use):
     monkeypatch.setattr(elimination, "LEAN_BUDGET", 1)
-    pattern, (entries,) = laid_out(grid(8))
-    first, second = (Elimination(pattern, scale * entries, False) for scale in (1, 2))
-    assert first._fronts is None
-    assert first.substitute(np.ones(64), 0) == pytest.approx(2 * second.substitute(np.ones(64), 0))
+    pattern, entries = afresh(grid(30))
+    first, b = Elimination(pattern, entries, False), np.ones(900)
+    one, _ = memory_in_use()
+    others = [Elimination(pattern, entries, False) for _ in range(8)]
+    assert memory_in_use()[0] < 1.5 * one
+    for factors in (first, *others):
+        assert grid(30) @ factors.substitute(b, 0) == pytest.approx(b)
 
 
-def test_factors_that_are_used_in_turn_are_not_made_again_for_ever(monkeypatch):
-    made, eliminated = [], elimination._eliminated
+def test_factors_that_are_used_in_turn_are_not_made_again_for_ever(monkeypatch, memory_in_use):
     monkeypatch.setattr(elimination, "LEAN_BUDGET", 1)
-    monkeypatch.setattr(elimination, "_eliminated", lambda *given: made.append(1) or eliminated(*given))
-    pattern, (entries,) = laid_out(grid(8))
-    for factors in 20 * [Elimination(pattern, scale * entries, False) for scale in (1, 2)]:
-        factors.substitute(np.ones(64), 0)
-    assert len(made) < 10
+    pattern, entries = afresh(grid(30))
+    for factors in 10 * [Elimination(pattern, scale * entries, False) for scale in (1, 2)]:
+        before, _ = memory_in_use()
+        factors.substitute(np.ones(900), 0)
+    assert memory_in_use()[1] - before < 8 * pattern.plan.stored / 4
 
 
 def test_scales_are_applied_whenever_the_factors_are_made(monkeypatch):
@@ -109,4 +132,4 @@ def test_the_estimate_of_memory_is_close(ordering, mesh, element, fields):
     matrix = sp.kron(mass.assemble(skfem.Basis(mesh, element)), np.ones((fields, fields)), "csr")
     size = matrix.shape[0]
     estimate = memory.factor_bytes(size, mesh.dim(), matrix.nnz / size, fields)
-    assert 0.8 < estimate / (8 * laid_out(sp.csr_array(matrix))[0].plan.stored) < 1.7
+    assert 0.8 < estimate / (8 * afresh(sp.csr_array(matrix))[0].plan.stored) < 1.7
