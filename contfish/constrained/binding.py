@@ -10,7 +10,6 @@ import numpy as np
 
 from contfish.constrained.rewriting import Restriction, holder
 from contfish.constrained.slacks import Columns, Gauge
-from contfish.continuation.scales import field_sizes
 from contfish.space.parameters import with_values
 from contfish.steady.problem import ModelProblem, Settings
 
@@ -29,12 +28,6 @@ class Binding(Settings):
     restrictions: tuple[Restriction, ...]
     free: ModelProblem
     """The steady states of the model without its constraints."""
-
-
-def own_scale(problem: ModelProblem, x: np.ndarray) -> np.ndarray:
-    """That of a point which is on no branch."""
-    sizes = field_sizes(x[:-1], problem.fields)
-    return np.append(np.where(sizes > 0, sizes, 1.0), 1.0)
 
 
 class BindingProblem(ModelProblem):

@@ -4,8 +4,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from contfish.constrained.binding import own_scale
 from contfish.constrained.steady import ConstrainedProblem
+from contfish.continuation.scales import own_scale
 from contfish.steady.base import SteadyProblem
 from contfish.steady.derivatives import EventTangents, held
 

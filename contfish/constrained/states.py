@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from contfish.constrained.binding import own_scale
 from contfish.constrained.steady import ConstrainedProblem
 from contfish.constrained.stiffening import pressed, unregularized
+from contfish.continuation.scales import own_scale
 from contfish.records import PointRecord
 from contfish.space.meshing import search_space
 from contfish.steady.multistart.guesses import Guesses

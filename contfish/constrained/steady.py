@@ -10,12 +10,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from contfish.constrained.binding import FOLLOWED, Binding, BindingProblem, own_scale
+from contfish.constrained.binding import FOLLOWED, Binding, BindingProblem
 from contfish.constrained.rewriting import holder, restricted, restrictions, unconstrained
 from contfish.constrained.slacks import Columns
 from contfish.constrained.spectrum import finite_eigenvalues
 from contfish.constrained.stiffening import pressed
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import own_scale
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node, Operator, Place, Residual
 from contfish.control.direct.inequalities import multiplier
 from contfish.errors import InputError

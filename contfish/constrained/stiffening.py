@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from contfish.constrained.binding import BindingProblem, own_scale
+from contfish.constrained.binding import BindingProblem
 from contfish.continuation.newton import damped_newton
+from contfish.continuation.scales import own_scale
 from contfish.records import PointRecord
 from contfish.steady.multistart.search import Solution
 from contfish.steady.states import resolved

@@ -94,3 +94,9 @@ def natural_sizes(system: System, x: np.ndarray, limits: Range, unknown: float =
             break
     known = sizes > 1e-15 * sizes.max() * ~real
     return np.where(known, sizes, unknown * np.maximum(1.0, 1e15 * np.maximum(sizes, noise)))
+
+
+def own_scale(system: System, x: np.ndarray) -> np.ndarray:
+    """The scale of a point that is on no branch: each field's size there, or 1 where it vanishes."""
+    sizes = field_sizes(x[:-1], system.fields)
+    return np.append(np.where(sizes > 0, sizes, 1.0), 1.0)

@@ -7,7 +7,6 @@ is known, and only what is new is refined and recorded.
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -20,25 +19,13 @@ from contfish.progress import Listener
 from contfish.records import BranchRecord, PointRecord
 from contfish.steady.base import SteadyProblem
 from contfish.steady.families import on_continuum
+from contfish.steady.finder import Finder
 from contfish.steady.multistart.search import Crossing
 
 _SIDE_EFFORT = 0.25  # of a full search, at each further value of the parameter
 _SIDE_TOLERANCE = 1e-4  # of the states found there, which are only starts
 _FEW = 50  # unknowns of an ODE, up to which looking again for a continuum is cheap
 _FLAT = 1e-6  # of a field's size: a state that varies less is no pattern
-
-
-class Searcher(Protocol):
-    """Searches at values of the parameter `name`. The model's own is `value`, and `gaps` tell of failed searches."""
-
-    name: str
-    value: float
-    gaps: list[str]
-
-    def at(
-        self, value: float, effort: float = 1.0, tolerance: float = 0.0, known: Sequence[Crossing] = ()
-    ) -> Sequence[PointRecord]:
-        """The states, to no less than this `tolerance`. Those that are `known` may be left out."""
 
 
 def run_through(point: PointRecord, problem: SteadyProblem, x: np.ndarray, plan: BranchPlan) -> Run:
@@ -54,23 +41,23 @@ def run_through(point: PointRecord, problem: SteadyProblem, x: np.ndarray, plan:
 
 
 def states_across(
-    searcher: Searcher, limits: Range, branches: Sequence[BranchRecord], say: Listener
+    finder: Finder, limits: Range, branches: Sequence[BranchRecord], say: Listener
 ) -> Iterator[PointRecord]:
     """Search at the model's value of the parameter, and then briefly across the range. `branches` may grow meanwhile.
 
     Flat states come first, since patterns may be countless, and would use up a diagram's branches.
     """
     sides = [(value, _SIDE_EFFORT, _SIDE_TOLERANCE) for value in places_to_search(limits)]
-    for value, effort, tolerance in [(limits.clip(searcher.value), 1.0, 0.0), *sides]:
-        place = f"{searcher.name} = {value:.6g}"
+    for value, effort, tolerance in [(limits.clip(finder.value), 1.0, 0.0), *sides]:
+        place = f"{finder.name} = {value:.6g}"
         say(f"searching for steady states at {place}")
-        known = [crossing for branch in branches for crossing in _crossings(branch, searcher.name, value)]
+        known = [crossing for branch in branches for crossing in _crossings(branch, finder.name, value)]
         try:
-            yield from sorted(searcher.at(value, effort, tolerance, known), key=_is_patterned)
+            yield from sorted(finder.at(value, effort, tolerance, known), key=_is_patterned)
         except InputError:
             continue  # the model need not be valid all over the range
         except ComputationError as error:
-            searcher.gaps.append(f"the search at {place} failed, so branches may be missing: {error}")
+            finder.gaps.append(f"the search at {place} failed, so branches may be missing: {error}")
 
 
 def _crossings(branch: BranchRecord, name: str, value: float) -> Iterator[Crossing]:

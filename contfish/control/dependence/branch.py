@@ -13,7 +13,6 @@ from contfish.bvp.bandsweep import Factors
 from contfish.bvp.mesh import TimeMesh
 from contfish.continuation.curve import Curve
 from contfish.continuation.failures import Failure
-from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.control.dependence.restoring import Start, stored_space
@@ -25,12 +24,13 @@ from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.paths.walk import OUTGROWN
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable, is_near
+from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
 from contfish.records import End, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
+from contfish.steady.nearby import solution_near
 from contfish.steady.problem import ModelProblem, Settings
 
 _ROUGHNESS = 5e-4  # what a new mesh aims at
@@ -82,14 +82,13 @@ class Variation:
 
     def to_saddle(self, space: Discretization, guess: np.ndarray, p: float, mesh: TimeMesh) -> PathSystem:
         """The system of the path to the saddle point near `guess`. It raises Rejected if there is none."""
-        found = damped_newton(ModelProblem(space, Settings(1.0, parameter=self.parameter)), guess, p, iterations=12)
-        if (u := found.u) is None or not is_near(u, guess, space.fields):
-            raise Rejected(found.failure or Failure.STRAYED)
+        if (u := solution_near(ModelProblem(space, Settings(1.0, parameter=self.parameter)), guess, p)) is None:
+            raise Rejected(Failure.TARGET)
         galerkin = space.at({self.parameter: p})
         try:
             return PathSystem(SaddlePoint(galerkin, u), self.initial(galerkin), mesh)
         except (NoSaddle, Unsteerable):
-            raise Rejected from None
+            raise Rejected(Failure.TARGET) from None
 
 
 class PathProblem(ABC):

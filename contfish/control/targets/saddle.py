@@ -5,15 +5,14 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.control.targets.target import Target
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.outputs.accounts import discounts, earnings
 from contfish.space.outputs.quantities import Quantities
+from contfish.steady.nearby import solution_near
 from contfish.steady.problem import ModelProblem, Settings
 
-_NEAR = 0.2  # the most, relative, by which a steady state moves from one mesh or parameter value to the next
 _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
 
 
@@ -55,8 +54,7 @@ class SaddlePoint(Target):
     def solved(cls, space: Discretization, nodal: np.ndarray, source: Discretization) -> "SaddlePoint":
         """The steady state on `space` that belongs to one on another mesh."""
         guess = space.carried(nodal[None], source.mesh)[0]
-        u = damped_newton(ModelProblem(space, Settings(1.0)), guess, 0.0, iterations=12).u
-        if u is None or not is_near(u, guess, space.fields):
+        if (u := solution_near(ModelProblem(space, Settings(1.0)), guess)) is None:
             raise NoSaddle
         return cls(space.at({}), u)
 
@@ -101,8 +99,3 @@ class SaddlePoint(Target):
         total = self._modes @ np.linalg.solve(discounted, self._amplitudes @ (v - self.u[self.states]))
         pace = -self.rates[0].real + discount
         return self.u + pace * total, pace
-
-
-def is_near(u: np.ndarray, guess: np.ndarray, fields: np.ndarray) -> bool:
-    """Whether a steady state is the one that was guessed, and not another that Newton's method has jumped to."""
-    return bool((np.abs(u - guess) <= _NEAR * field_sizes(guess, fields) + 1e-9 * np.abs(u).max()).all())

@@ -43,6 +43,15 @@ class SteadyFollower(Follower):
         )
         return Place(found.detector.problem, found.point.node.x, found.point.node.tangent)
 
+    def passes(self, points: Sequence[PointRecord], point: PointRecord, name: str, tolerance: float) -> bool:
+        """Whether a curve holds the point. A Hopf curve can only end at a Bogdanov-Takens point."""
+        if not (point.kind == PointKind.BOGDANOV_TAKENS and self.follow == PointKind.HOPF):
+            return super().passes(points, point, name, tolerance)
+        ends, ranges = (end for end in (points[0], points[-1]) if end.kind == point.kind), self.plane.ranges.items()
+        return any(
+            all(abs(end.parameters[n] - point.parameters[n]) < tolerance * r.width for n, r in ranges) for end in ends
+        )
+
     def _solved(self, problem: CurveProblem, x: np.ndarray) -> Node:
         """Solve at the start's value of the second parameter, unless the curve runs along that value."""
         curve = Curve(problem, problem.plane.limits, problem.scales)

@@ -41,8 +41,7 @@ class ConnectionStarts(CurveStarts):
         return found
 
     def _follower(self, point: PointRecord) -> ConnectionFollower:
-        source = sources.at_parameters(self.begin.source, point.parameters)
-        return connection_follower(source, self.follow, self.plane, self.tolerance)
+        return connection_follower(self.source_at(point.parameters), self.follow, self.plane, self.tolerance)
 
     def _where(self, point: PointRecord) -> str:
         return ", ".join(f"{name} = {point.parameters[name]:.8g}" for name in self.plane.ranges)
@@ -87,9 +86,9 @@ class ConnectionStarts(CurveStarts):
     def _diagram(self) -> list[BranchRecord]:
         given, name, tolerance = self.begin.given, self.plane.p, sources.STEADY_TOLERANCE
         if not isinstance(given, Branch):
-            return self.diagram(self.first_branch(tolerance), tolerance)
+            return self.survey(tolerance).diagram(self.first_branch(tolerance))
         if given._record.kind != BranchKind.BRANCH or given.varied != (name,):
             raise InputError(
                 f"{given.label}: it is no branch of steady states in {name}. Start from one of its points."
             )
-        return self.diagram(given._record, tolerance)
+        return self.survey(tolerance).diagram(given._record)

@@ -1,39 +1,32 @@
-"""The points that curves start from: those that are given, or the events of branches along lines through the plane.
+"""Read which points the start of `curve` stands for: itself, the events of a branch, or those that a survey finds."""
 
-A curve that is not closed crosses a side of the rectangle of the two ranges, unless it ends within it, as a Hopf curve
-does at a Bogdanov-Takens point. Where diagrams are cheap, those sides and points are therefore searched as well.
-"""
-
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
-from typing import NamedTuple
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
 from contfish.api.problems.curves import CONNECTIONS, OF_CYCLES, OF_STATES, follower_for, in_periods, of_steady_states
-from contfish.api.problems.states import Finder
-from contfish.api.problems.steady import steady_problem, steps_for
+from contfish.api.problems.states import SteadySource
+from contfish.api.problems.steady import steps_for
 from contfish.api.results.branches import Branch
 from contfish.api.results.paths import Path
 from contfish.api.results.points import Point
 from contfish.api.verbs.cycles import cycle_families
 from contfish.api.verbs.steady.ranges import check_within
 from contfish.api.verbs.steady.starts import Start, restored
-from contfish.continuation.branches.diagram import DiagramQueue, Extent, Run, places_to_search
+from contfish.continuation.branches.diagram import Run
 from contfish.continuation.branches.plan import BranchPlan
-from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.errors import ComputationError, InputError
+from contfish.continuation.curves.seeds import Seed, SeedTracer
+from contfish.errors import InputError
 from contfish.periodic.curves.origins import BIRTHPLACES
-from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
+from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 from contfish.steady.curves.problem import BOGDANOV_TAKENS
-from contfish.steady.survey import states_across
+from contfish.steady.curves.survey import PlaneSurvey, loose_ends
 
 _BORN_AT: dict[str, tuple[PointKind, ...]] = {
     **BIRTHPLACES,
@@ -41,28 +34,15 @@ _BORN_AT: dict[str, tuple[PointKind, ...]] = {
 }
 """The points of other curves from which a curve of each kind sets out."""
 
-_SIDES = (0.002, 0.998)  # of a range. On its very ends, models tend to be degenerate
-_SIDE_EFFORT = 0.25  # of a whole search, at the middle and the ends of each side
-_SAME, _FARTHEST = 1e-5, 1e-2  # the distance within which two points are one: if exact, and whatever their errors
 _FEW = 12  # unknowns of an ODE, up to which further diagrams are cheap
 
-Tracer = Callable[[Source, Run], BranchRecord]
+Store = Callable[[Source, Run], BranchRecord]
 """Makes the record of a curve of this source."""
-
-
-class _Seed(NamedTuple):
-    """A point from which a curve may start."""
-
-    point: PointRecord
-    held: str
-    """The parameter that is constant along the line on which it was found."""
-    required: bool = True
-    """Whether it is an error, and no mere warning, if no curve passes through it."""
 
 
 @dataclass
 class CurveStarts:
-    """Finds the starts of the curves of one kind, and follows those that lie on no curve so far."""
+    """The start of the curves of one kind."""
 
     begin: Start
     motion: Path | Mapping[str, StartValue] | None
@@ -73,7 +53,7 @@ class CurveStarts:
     say: Callable[[str], None]
     notes: list[str] = field(default_factory=list)
     """Reservations about the number of starts."""
-    _surveyed: list[_Seed] = field(default_factory=list)
+    _surveyed: list[Seed] = field(default_factory=list)
     """The points of the diagram in the first parameter, once that has been traced."""
 
     def __post_init__(self) -> None:
@@ -89,20 +69,27 @@ class CurveStarts:
         elif (q := plane.bounds.clip(source.parameters[plane.q])) != source.parameters[plane.q]:
             self.begin = replace(self.begin, source=source.with_parameters({plane.q: q}))
 
-    def curves(self, plan: BranchPlan, trace: Tracer) -> list[Branch]:
+    def curves(self, plan: BranchPlan, store: Store) -> list[Branch]:
         given, plane = self.begin.given, self.plane
         held = plane.p if isinstance(given, Branch) and given.varied == (plane.q,) else plane.q
-        seeds = [_Seed(point, held) for point in self.points()]
+        seeds = [Seed(point, held) for point in self.points()]
         if self._surveys:
-            sides = list(self._on_sides())
+            sides = list((survey := self.survey(self.tolerance)).on_sides())
             seeds += [seed for seed in sides if seed.point.kind == self._event]
-            seeds += self._takens_points(self._surveyed + sides, plan) if self.follow == PointKind.HOPF else []
+            if self.follow == PointKind.HOPF:
+                seeds += survey.takens_points(self._surveyed + sides, partial(self._follower_at, PointKind.FOLD), plan)
         seeds = [seed for seed in seeds if seed.required or not plan.stops_at(seed.point)]
         if not seeds and self.follow not in CONNECTIONS:
             of_states = "the branches have no" if given is None else "the branch has no"
             lacks = of_states if of_steady_states(self.begin.source, self.follow) else "no cycle has a"
             self.notes.append(f"{lacks} {self._event} point within the ranges, so there is no curve to follow.")
-        return [Branch(*pair) for pair in self._followed(self.follow, seeds, plan, trace, self.notes)]
+        tracer = SeedTracer(
+            partial(self._follower_at, self.follow),
+            plan,
+            lambda first, run: store(self.source_at(first.parameters), run),
+            apart=isinstance(given, Branch) and given.varied[0] not in plane.ranges,
+        )
+        return [Branch(curve, self.source_at(first.parameters)) for first, curve in tracer.curves(seeds, self.notes)]
 
     def points(self) -> list[PointRecord]:
         """The points that the start leads to, at the parameters that the caller has set."""
@@ -120,8 +107,10 @@ class CurveStarts:
         elif steady:
             points = (first := self.first_branch(self.tolerance)).points
             if self._surveys or (given is None and not any(point.kind == self._event for point in points)):
-                points = tuple(point for branch in self.diagram(first, self.tolerance) for point in branch.points)
-                self._surveyed = [_Seed(point, self.plane.q, required=False) for point in points]
+                points = tuple(
+                    point for branch in self.survey(self.tolerance).diagram(first) for point in branch.points
+                )
+                self._surveyed = [Seed(point, self.plane.q, required=False) for point in points]
         else:
             points = tuple(point for family in self.families() for point in family.points)
         return self.within(point for point in points if point.kind == self._event)
@@ -160,54 +149,25 @@ class CurveStarts:
         families, notes = cycle_families(self.begin, self.motion, self.plane.p, ends, self.tolerance, self.say)
         self.notes += notes
         for family in families:
-            self._note_loose_ends("cycles", family.points, family.ends)
+            self.notes += loose_ends("cycles", family)
         return families
+
+    def survey(self, tolerance: float) -> PlaneSurvey:
+        source = self.begin.source
+        return PlaneSurvey(SteadySource(source), self.plane, steps_for(source), tolerance, self.say, self.notes)
 
     def first_branch(self, tolerance: float) -> BranchRecord:
         """The start's branch of steady states in the first parameter."""
-        source, name, limits = self.begin.source, self.plane.p, self.plane.limits
-        problem = steady_problem(source, name, limits, tolerance)
+        survey = self.survey(tolerance)
         if self.begin.given is None:
-            self.say("finding a steady state to start from")
-            problem, x = problem.restore((finder := Finder(source, name, tolerance)).start(limits))
-            self.notes += finder.notes
-        else:
-            problem, x = restored(problem, self.begin)
-        return self._traced(partial(trace_through, problem, x, self._plan))
+            return survey.first_branch()
+        return survey.branch_through(*restored(survey.problem, self.begin))
 
-    def diagram(
-        self, first: BranchRecord, tolerance: float, states: Iterable[PointRecord] | None = None
-    ) -> list[BranchRecord]:
-        """The first branch and all others: as `trace` finds them, or by way of these `states`."""
-        source, name, limits = self.begin.source, self.plane.p, self.plane.limits
-        queue = DiagramQueue(steady_problem(source, name, limits, tolerance), self._plan, Extent())
-        states = states or states_across(Finder(source, name, tolerance), limits, queue.branches, self.say)
-        queue.complete(first, states, self._traced)
-        self.notes += queue.warnings
-        return queue.branches
+    def source_at(self, parameters: Mapping[str, float]) -> Source:
+        return sources.at_parameters(self.begin.source, parameters)
 
-    def _followed(
-        self, follow: str, seeds: list[_Seed], plan: BranchPlan, trace: Tracer, notes: list[str]
-    ) -> Iterator[tuple[BranchRecord, Source]]:
-        """Trace a curve from each seed that no earlier one has passed through."""
-        given = self.begin.given
-        # The events of a branch in a third parameter each lie in a plane of their own.
-        apart = isinstance(given, Branch) and given.varied[0] not in self.plane.ranges
-        while seeds:
-            (first, _, required), *seeds = seeds
-            source = sources.at_parameters(self.begin.source, first.parameters)
-            follower = follower_for(source, follow, self.plane, self.tolerance)
-            try:
-                record = trace(source, partial(follower.through, first, plan))
-            except ComputationError as error:
-                if required:
-                    raise
-                notes.append(str(error))
-                continue
-            yield record, source
-            if {End.STOP, End.MAX_POINTS} & set(record.ends):  # further seeds might lie on what was left of this curve
-                seeds = [seed for seed in seeds if seed.required]
-            seeds = [seed for seed in seeds if apart or not _lies_on(follower, record, seed)]
+    def _follower_at(self, follow: str, parameters: Mapping[str, float]) -> Follower:
+        return follower_for(self.source_at(parameters), follow, self.plane, self.tolerance)
 
     @property
     def _surveys(self) -> bool:
@@ -216,66 +176,7 @@ class CurveStarts:
         small = isinstance(source, Model) and not source.spec.domain and len(source.spec.unknowns) <= _FEW
         return small and self.begin.given is None and of_steady_states(source, self.follow)
 
-    def _on_sides(self) -> Iterator[_Seed]:
-        """The points of the diagrams along the four sides."""
-        for along, fraction in product(self.plane.ranges, _SIDES):
-            plane = replace(self.plane, p=along)
-            with suppress(InputError, ComputationError):  # the model need not be valid there, nor have a steady state
-                source = self.begin.source.with_parameters({plane.q: plane.bounds.low + fraction * plane.bounds.width})
-                side = replace(self, begin=replace(self.begin, source=source), plane=plane, notes=[])
-                finder, places = Finder(source, along, self.tolerance), places_to_search(plane.limits)[:3]
-                states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
-                branches = side.diagram(side.first_branch(self.tolerance), self.tolerance, states)
-                points = (point for branch in branches for point in _off_corners(branch))
-                yield from (_Seed(point, plane.q, required=False) for point in points)
-
-    def _takens_points(self, surveyed: list[_Seed], plan: BranchPlan) -> list[_Seed]:
-        """The Bogdanov-Takens points of the curves through all the folds among these points."""
-        folds = [seed for seed in surveyed if seed.point.kind == PointKind.FOLD]
-        curves = self._followed(PointKind.FOLD, folds, replace(plan, stop=None), lambda _, run: self._run(run), [])
-        points = (point for record, _ in curves for point in record.points if point.kind == BOGDANOV_TAKENS)
-        return [_Seed(point, self.plane.q, required=False) for point in points]
-
-    @property
-    def _plan(self) -> BranchPlan:
-        return BranchPlan(self.plane.limits, steps=steps_for(self.begin.source))
-
-    def _traced(self, run: Run) -> BranchRecord:
-        self._note_loose_ends("steady states", (branch := self._run(run)).points, branch.ends)
-        return branch
-
-    def _run(self, run: Run) -> BranchRecord:
-        """The record of a trace that is only a means, and is not stored."""
-        name, origin = self.plane.p, sources.origin_of(self.begin.source)
-        traced = run(lambda _, point: self.say(f"tracing the steady states: {name} = {point.parameters[name]:.6g}"))
-        return BranchRecord(BranchKind.BRANCH, origin, (name,), traced.points, traced.ends)
-
-    def _note_loose_ends(self, what: str, points: Sequence[PointRecord], ends: Sequence[End]) -> None:
-        name = self.plane.p
-        self.notes += [
-            f"the {what} were traced only to {name} = {point.parameters[name]:.8g} ({end}); "
-            "there may be more curves beyond."
-            for end, point in zip(ends, (points[0], points[-1]), strict=True)
-            if end in (End.STALLED, End.MAX_POINTS)
-        ]
-
     @property
     def _event(self) -> str:
         """What a point of such a curve is called on its own branch."""
         return self.follow.removeprefix("cycle-")
-
-
-def _off_corners(branch: BranchRecord) -> list[PointRecord]:
-    """The points but those at which a constraint begins or ceases to bind. A turn there lies on no fold curve."""
-    corners = [point.parameters for point in branch.points if point.kind == PointKind.CONSTRAINT]
-    return [point for point in branch.points if point.parameters not in corners]
-
-
-def _lies_on(follower: Follower, curve: BranchRecord, seed: _Seed) -> bool:
-    """Whether a curve passes through a seed or, if that is a Bogdanov-Takens point, ends there."""
-    point, ranges = seed.point, follower.plane.ranges.items()
-    tolerance = min(_SAME + 10 * max(each.error for each in (point, *curve.points)), _FARTHEST)
-    if not (point.kind == BOGDANOV_TAKENS and follower.follow == PointKind.HOPF):
-        return follower.passes(curve.points, point, seed.held, tolerance)
-    ends = (end for end in (curve.points[0], curve.points[-1]) if end.kind == BOGDANOV_TAKENS)
-    return any(all(abs(e.parameters[n] - point.parameters[n]) < tolerance * r.width for n, r in ranges) for e in ends)

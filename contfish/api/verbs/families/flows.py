@@ -11,7 +11,7 @@ from contfish.api.inputs.initial import StartValue
 from contfish.api.inputs.model import Model
 from contfish.api.problems.cycles import check_size
 from contfish.api.problems.linear_cycles import is_linear
-from contfish.api.problems.states import find_start
+from contfish.api.problems.states import SteadySource
 from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch
@@ -27,6 +27,7 @@ from contfish.periodic.families.search import CycleFamilies, Families
 from contfish.periodic.problem import CycleProblem
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 from contfish.steady.base import SteadyProblem
+from contfish.steady.finder import Finder
 
 
 def _is_junction(begin: Start) -> bool:
@@ -83,9 +84,12 @@ class FamilyStart(Generic[F]):
 
     def _steady_start(self, problem: SteadyProblem, tolerance: float) -> tuple[SteadyProblem, np.ndarray]:
         """The given point, or else the model's own state."""
-        if self.begin.given is None:
-            return problem.restore(find_start(self.begin.source, self.name, self.ends, tolerance))
-        return restored(problem, self.begin)
+        if self.begin.given is not None:
+            return restored(problem, self.begin)
+        finder = Finder(SteadySource(self.begin.source), self.name, tolerance)
+        start = finder.start(self.found.plan.limits)
+        self.notes += finder.notes
+        return problem.restore(start)
 
     def _resumable(self, branch: Branch) -> Traced:
         check_resumable(branch, BranchKind.CYCLES, {self.name: self.ends}, self.begin.exact)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from contfish.api.problems.states import Finder
+from contfish.api.problems.states import SteadySource
 from contfish.api.recording import Recorder
 from contfish.api.results.branches import Branch, Diagram
 from contfish.api.verbs.steady.ranges import check_resumable, check_within
@@ -13,6 +13,7 @@ from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import junction_at, resume, trace_across
 from contfish.records import BranchKind, BranchRecord, PointKind
 from contfish.steady.base import SteadyProblem
+from contfish.steady.finder import Finder
 from contfish.steady.survey import run_through, states_across
 
 
@@ -21,7 +22,7 @@ def trace_states(
 ) -> Branch | Diagram:
     """The branch through the start or, with an `extent`, the whole diagram."""
     source, (name,), tolerance = begin.source, header.varied, header.origin.settings["tolerance"]
-    finder = Finder(source, name, tolerance, thorough=extent is not None)
+    finder = Finder(SteadySource(source), name, tolerance, thorough=extent is not None)
     if begin.given is None:
         out.say("finding a steady state to start from")
         point = finder.start(plan.limits)
