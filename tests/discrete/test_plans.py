@@ -204,10 +204,14 @@ def test_a_stock_that_is_doomed_is_eaten_like_a_cake():
 @pytest.mark.slow
 def test_below_a_skiba_point_it_pays_to_use_the_stock_up():
     model = cf.Model(
-        states={"x": {"next": "0.6 * x + 1.6 * x^2 / (1 + x^2) - c", "min": 0}},
+        parameters={"A": 1.6},
+        states={"x": {"next": "0.6 * x + A * x^2 / (1 + x^2) - c", "min": 0}},
         controls={"c": {"min": 0}},
         objective={"profit": "sqrt(c)", "discount": 0.25},
     )
-    (point,) = cf.skiba(model, {"x": 0.05}, {"x": 2}).points
+    found = cf.skiba(model, {"x": 0.05}, {"x": 2}, vary={"A": (1.3, 2)})
+    (point,), (curve,) = found.points, found.branches
+    assert (curve.ends, curve[0]["A"], curve[-1]["A"]) == (("range", "range"), 1.3, 2)
+    assert curve[-1]["x"] == pytest.approx(cf.skiba(curve[-1].model, {"x": 0.05}, {"x": 2}).points[0]["x"], rel=1e-5)
     assert (point.kind, point.targets[0], point.paths[0].reason) == ("skiba", None, "it uses up x")
     assert point.value == pytest.approx(cf.hjb(model, point.values).value, rel=1e-5)

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartStates, described, read_initial
@@ -17,24 +15,21 @@ from contfish.api.recording import File, Progress, Recorder, missed_tolerance, r
 from contfish.api.results.changes import Skiba
 from contfish.api.verbs.best.targets import stored_states
 from contfish.constrained.admissibility import check_ends
-from contfish.constrained.steady import own_scale
-from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.control.best.task import TargetTask
 from contfish.control.skiba import report
-from contfish.control.skiba.curve import SkibaVariation, skiba_curve
+from contfish.control.skiba.curve import skiba_curve
 from contfish.control.skiba.envelope import Envelope
 from contfish.control.skiba.family import Destination, Unreached
 from contfish.control.skiba.indifference import Change
 from contfish.control.skiba.line import StartLine
 from contfish.control.skiba.search import families_along
+from contfish.control.skiba.variation import PathIndifference, SkibaVariation
 from contfish.control.targets.choice import unfit
-from contfish.control.targets.saddle import is_near
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
-from contfish.steady.multistart.search import Solution
-from contfish.steady.problem import ModelProblem
+from contfish.steady.nearby import state_near
 from contfish.views import quantities
 
 
@@ -162,15 +157,10 @@ class _SkibaRequest:
     def saddle_near(self, point: PointRecord) -> PointRecord:
         """The saddle point that one at slightly other parameters has moved to, within its bounds and constraints."""
         model = self.job.model
-        problem, x = steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)).restore(point)
-        guess, u = x[:-1], damped_newton(problem, x[:-1], 0.0, iterations=12).u
-        if u is None or not is_near(u, guess, problem.fields):
+        moved = state_near(steady_problem(model, tolerance=steady_tolerance(model, self.job.tolerance)), point)
+        if moved is None or unfit(moved):
             raise Unreached(End.TARGET)
-        if problem.margin(x := np.append(u, 0.0), own_scale(cast(ModelProblem, problem), x)) < -1e-8:
-            raise Unreached(End.TARGET)
-        if not (recorded := Solution(u).recorded(problem)) or unfit(recorded[1]):
-            raise Unreached(End.TARGET)
-        return recorded[1]
+        return moved
 
 
 def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
@@ -234,11 +224,5 @@ def _continued(
         saddles = (None if isinstance(target, str) else moved.saddle_near(target) for target in targets)
         return [moved.job.to_target(saddle, recorder.say, check=False) for saddle in saddles], moved.line
 
-    traced = skiba_curve(SkibaVariation(name, Range(*ends), request.line_at, pose), change)
-    points, tolerance, notes = traced.points, request.job.tolerance, []
-    if missed := sum(point.error > tolerance for point in points):
-        notes.append(f"the shares of {missed} of its {len(points)} points miss the tolerance {tolerance:g}.")
-    if End.STALLED in traced.ends:
-        notes.append("it has stalled: no Skiba point was found beside its last, though neither path is known to end.")
-    origin = request.origin(ranges={name: list(ends)})
-    return BranchRecord(BranchKind.SKIBA, origin, (name,), points, traced.ends, tuple(notes))
+    start = PathIndifference(SkibaVariation(name, limits := Range(*ends), request.line_at, pose), change)
+    return skiba_curve(start, name, limits, request.job.tolerance, request.origin(ranges={name: list(ends)}))

@@ -1,6 +1,6 @@
 """Where the best target changes, as the start moves along a straight line."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,13 +9,14 @@ import numpy as np
 from contfish.discrete.paths.direct import assured
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.search import BestPlanSearch
-from contfish.records import End, PointKind, PointRecord
+from contfish.records import PointKind, PointRecord
 
 _SAMPLES = 9
 _BESIDE = 1e-3  # a repelling fixed point is a threshold if the best targets differ at this fraction to either side
 _KINK = 1e-2  # at a Skiba point the value's slope jumps, by more than this fraction
 _STEPS = 60
-_LONGEST, _SHORTEST = 1 / 12, 1e-3  # steps in a parameter, as fractions of its range
+
+PlanPair = tuple[PeriodPlan, PeriodPlan]
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class PlanChange:
     error: float
     """Of the fraction."""
     gain: float
-    plans: tuple[PeriodPlan, PeriodPlan]
+    plans: PlanPair
     """The best one before it, and the best one after."""
 
 
@@ -58,27 +59,12 @@ class Line:
                 thresholds = [found for point in others if (found := self._threshold(point, before, after))]
                 yield from thresholds[:1] or self._between(before, after)
 
-    def indifference(self, plans: tuple[PeriodPlan, PeriodPlan], fraction: float) -> PlanChange | None:
-        """Solve for a Skiba point by Newton's method; a value's slope is its costate. None if a path is lost."""
-        for _ in range(_STEPS // 5):
-            found = {plan.target: plan for plan in self.search.near(plans, self.at(fraction))}
-            if not (0 <= fraction <= 1 and all(plan.target in found for plan in plans)):
-                return None
-            plans = found[plans[0].target], found[plans[1].target]
-            step, error = self._newton(*plans)
-            if abs(step) <= max(error, self._resolution(fraction) / 100):
-                return PlanChange(
-                    PointKind.SKIBA, fraction, abs(step) + error, (plans[0].gain + plans[1].gain) / 2, plans
-                )
-            fraction += step
-        return None
-
     def _between(self, before: tuple[float, PeriodPlan], after: tuple[float, PeriodPlan]) -> Iterator[PlanChange]:
         """Locate the changes between two starts by bisection, and by Newton's method once both paths exist at one."""
         (low, first), (high, second) = before, after
         fraction = (low + high) / 2
         for _ in range(_STEPS):
-            if high - low <= self._resolution(fraction) or not (plans := self._best((first, second), fraction)):
+            if high - low <= self.resolution(fraction) or not (plans := self._best((first, second), fraction)):
                 break
             found, best, step = {plan.target: plan for plan in plans}, plans[0], np.inf
             if best.target not in (first.target, second.target):
@@ -88,7 +74,7 @@ class Line:
             if first.target in found and second.target in found:
                 pair = found[first.target], found[second.target]
                 step, error = self._newton(*pair)
-                if abs(step) <= max(error, self._resolution(fraction) / 100):
+                if abs(step) <= max(error, self.resolution(fraction) / 100):
                     yield PlanChange(PointKind.SKIBA, fraction, abs(step) + error, best.gain, pair)
                     return
             if max(plans, key=assured).target is first.target:
@@ -96,7 +82,7 @@ class Line:
             else:
                 high, second = fraction, found[second.target]
             fraction = fraction + step if low < fraction + step < high else (low + high) / 2
-        slopes = np.array([self._slope(first), self._slope(second)])
+        slopes = np.array([self.slope(first), self.slope(second)])
         steepest = np.abs(slopes).max()
         jumps = abs(second.gain - first.gain) > 2 * steepest * (high - low) + self.search.tolerance * first.size
         kind = (
@@ -128,40 +114,21 @@ class Line:
 
     def _newton(self, first: PeriodPlan, second: PeriodPlan) -> tuple[float, float]:
         """The step in the fraction that makes them equally good, and its error."""
-        slope = self._slope(second) - self._slope(first)
-        if not abs(slope) > 1e-6 * abs(self._slope(first)):
+        slope = self.slope(second) - self.slope(first)
+        if not abs(slope) > 1e-6 * abs(self.slope(first)):
             return np.inf, 0.0
-        doubt = sum(max(self.search.direct.cut(plan), 1e-10) * plan.size for plan in (first, second))
-        return (assured(first) - assured(second)) / slope, doubt / abs(slope)
+        return (assured(first) - assured(second)) / slope, self.doubt((first, second)) / abs(slope)
 
-    def _slope(self, plan: PeriodPlan) -> float:
+    def doubt(self, plans: PlanPair) -> float:
+        """The error of the difference of their values."""
+        return sum(max(self.search.direct.cut(plan), 1e-10) * plan.size for plan in plans)
+
+    def slope(self, plan: PeriodPlan) -> float:
+        """The derivative of its value along the line, which is its costate."""
         assert plan.costates is not None
         return float(plan.costates[0] @ self.way)
 
-    def _resolution(self, fraction: float) -> float:
+    def resolution(self, fraction: float) -> float:
         """The error of a fraction at which both it and the start there, relative to its size, meet the tolerance."""
         sizes = np.maximum(np.abs(self.at(fraction)), 1e-2 * self._sizes)
         return self.search.tolerance / max(1.0, float(np.abs(self.way / sizes).max()))
-
-
-Pose = Callable[[float, tuple[PeriodPlan, PeriodPlan]], tuple[Line, tuple[PeriodPlan, PeriodPlan]] | End]
-"""At a value of the parameter: the line of starts, and these plans with their targets moved there; or why not."""
-
-
-def continued(
-    pose: Pose, change: PlanChange, p: float, goal: float, width: float
-) -> tuple[list[tuple[Line, PlanChange]], End]:
-    """The Skiba points from the one after p towards the goal, in steps of the parameter, and why they end."""
-    found, slope, length = list[tuple[Line, PlanChange]](), 0.0, _LONGEST / 4
-    while p != goal:
-        step = np.copysign(length * width, goal - p)
-        ahead = goal if 1.2 * abs(step) >= abs(goal - p) else float(p + step)
-        guess = change.share + slope * (ahead - p)
-        posed = pose(ahead, change.plans) if 0 <= guess <= 1 else End.STARTS
-        if not isinstance(posed, End) and (moved := posed[0].indifference(posed[1], guess)):
-            found.append((posed[0], moved))
-            slope, length = (moved.share - change.share) / (ahead - p), min(1.5 * length, _LONGEST)
-            p, change = ahead, moved
-        elif (length := abs(ahead - p) / width / 3) < _SHORTEST:
-            return found, posed if isinstance(posed, End) else End.PATH
-    return found, End.RANGE

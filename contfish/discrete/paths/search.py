@@ -89,6 +89,16 @@ class BestPlanSearch:
                 found.append(self.named(self.direct.lengthened(direct), start))
         return self.ranked(found)
 
+    def followed(self, plan: PeriodPlan, start: np.ndarray) -> PeriodPlan | None:
+        """The local optimum with the same destination as a plan from a start nearby, even if another is better."""
+        saddle = next((saddle for saddle in self.saddles if saddle.point is plan.target), None)
+        if saddle and ((path := saddle.near(self.seen(plan), start)) or plan.is_canonical):
+            return path
+        if (direct := self.direct.improved(plan, start)) is None:
+            return None
+        arrival = next((point for point in self.points if self._arrives(direct, point)), None)
+        return replace(self.direct.lengthened(direct), target=arrival) if arrival is plan.target else None
+
     def verified(self, plan: PeriodPlan) -> PeriodPlan:
         """A canonical path is a strict local optimum if the direct search, begun from it, ends at one as good."""
         direct = self.direct.improved(plan, plan.x[0]) if plan.is_canonical else plan

@@ -33,8 +33,8 @@ def label(target: PointRecord | None) -> str:
     return target.label or f"{name} = {level:.6g}"
 
 
-def change_point(line: Line, change: PlanChange, kind: PointKind) -> PointRecord:
-    return _point(line, kind, change.share, change.gain, change.error)
+def change_point(line: Line, change: PlanChange) -> PointRecord:
+    return _point(line, change.kind, change.share, change.gain, change.error)
 
 
 def _point(line: Line, kind: PointKind, fraction: float, gain: float, error: float) -> PointRecord:

@@ -13,12 +13,17 @@ from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.changes import Skiba
 from contfish.api.verbs.best.periods import PathJob
-from contfish.discrete.paths.indifference import Line, PlanChange, continued
+from contfish.continuation.parameter import Range
+from contfish.control.skiba.curve import skiba_curve
+from contfish.control.skiba.family import Unreached
+from contfish.discrete.paths.indifference import Line, PlanChange, PlanPair
 from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.skiba_report import change_point, label, reservations, value_curves
-from contfish.discrete.targets import is_target, saddle_near
+from contfish.discrete.paths.variation import PlanGap
+from contfish.discrete.targets import is_target
 from contfish.errors import InputError
 from contfish.records import BranchKind, BranchRecord, End, Origin, PathRecord, PointKind, PointRecord
+from contfish.steady.nearby import state_near
 
 
 def skiba_in_periods(
@@ -43,7 +48,7 @@ def skiba_in_periods(
         targets = [[label(plan.target) for plan in change.plans] for change in changes]
         origin = job.origin(targets=targets, paths=[[path.label for path in pair] for pair in pairs])
         notes = tuple(reservations(samples, changes, bool(varied)))
-        marks = tuple(change_point(line, change, PointKind(change.kind)) for change in changes)
+        marks = tuple(change_point(line, change) for change in changes)
         found = recorder.put(BranchRecord(BranchKind.SKIBA, origin, points=marks, warnings=notes))
         branches = [
             recorder.put(job.branch(line, change, *varied, recorder))
@@ -93,20 +98,23 @@ class _PeriodSkibaRequest:
     ) -> BranchRecord:
         model = self.path.model
 
-        def pose(p: float, plans: tuple[PeriodPlan, PeriodPlan]) -> tuple[Line, tuple[PeriodPlan, PeriodPlan]] | End:
+        def pose(p: float, plans: PlanPair) -> tuple[Line, PlanPair]:
             recorder.say(f"continuing the Skiba point: {name} = {p:.6g}")
-            moved = _PeriodSkibaRequest(model.with_parameters({name: p}), *self._given, self.path.tolerance)
-            problem = steady_problem(moved.path.model)
-            targets = {plan.target: saddle_near(problem, plan.target) for plan in plans if plan.target}
-            if None in targets.values():
-                return End.TARGET
+            try:
+                moved = _PeriodSkibaRequest(model.with_parameters({name: p}), *self._given, self.path.tolerance)
+            except InputError:
+                raise Unreached(End.STARTS) from None
+            targets = {plan.target: moved.saddle_near(plan.target) for plan in plans if plan.target}
             first, second = (
                 replace(plan, step=moved.path.step, target=plan.target and targets[plan.target]) for plan in plans
             )
-            return moved.line([*filter(None, targets.values())], recorder), (first, second)
+            return moved.line([*targets.values()], recorder), (first, second)
 
-        (down, first), (up, last) = (
-            continued(pose, change, model.parameters[name], goal, ends[1] - ends[0]) for goal in ends
-        )
-        points = tuple(change_point(*each, PointKind.REGULAR) for each in (*down[::-1], (line, change), *up))
-        return BranchRecord(BranchKind.SKIBA, self.origin(ranges={name: list(ends)}), (name,), points, (first, last))
+        limits, place = Range(*ends), np.array([change.share, model.parameters[name]])
+        start = PlanGap(pose, limits, line, change.plans, place, change.error)
+        return skiba_curve(start, name, limits, self.path.tolerance, self.origin(ranges={name: list(ends)}))
+
+    def saddle_near(self, point: PointRecord) -> PointRecord:
+        if (moved := state_near(steady_problem(self.path.model), point)) is None or not is_target(moved):
+            raise Unreached(End.TARGET)
+        return moved
