@@ -10,6 +10,7 @@ The pages that a newcomer reads are always run. The others take minutes, and are
 import ast
 import re
 import shlex
+from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
@@ -23,7 +24,8 @@ from contfish.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
-FIRST_PAGES = ("README", "tutorial", "python", "input-files", "migrating")
+SHOWN = rf"  # ((?:{NUMBER},? ?)+)(?:, [A-Za-z]|;|$)"
+FIRST_PAGES = ("README", "tutorial", "python", "input-files", "migrating", "architecture")
 
 
 def text_of(page):
@@ -36,12 +38,24 @@ def agrees(value, shown):
     return value == pytest.approx(float(shown), abs=max(digit, 1e-12), rel=1e-7)
 
 
-def run_python(code, names):
+def statements(code):
+    """Each statement, and the numbers that its comment gives as its values."""
     for statement in ast.parse(code).body:
-        shown = re.search(rf"  # ((?:{NUMBER},? ?)+)(?:, [a-z]|;|$)", code.splitlines()[statement.end_lineno - 1])
-        if shown and isinstance(statement, ast.Expr):
+        shown = isinstance(statement, ast.Expr) and re.search(SHOWN, code.splitlines()[statement.end_lineno - 1])
+        yield statement, re.findall(NUMBER, shown[1]) if shown else []
+
+
+def unchecked(code):
+    """The decimal numbers in comments that `run_python` would not compare."""
+    written = re.findall(NUMBER, " ".join(re.findall("  # .*", code)))
+    compared = [number for _, numbers in statements(code) for number in numbers]
+    return [number for number in Counter(written) - Counter(compared) if "." in number]
+
+
+def run_python(code, names):
+    for statement, numbers in statements(code):
+        if numbers:
             values = np.ravel(eval(ast.unparse(statement), names | {"print": lambda *printed: printed}))
-            numbers = re.findall(NUMBER, shown[1])
             assert len(values) >= len(numbers), ast.unparse(statement)
             assert all(map(agrees, values, numbers)), f"{ast.unparse(statement)} gives {values}"
         else:
@@ -102,6 +116,14 @@ def test_a_wrong_number_in_the_manual_is_noticed():
         run_python("print(1 / 3)  # 0.3335", {})
     with pytest.raises(AssertionError):
         check_output("fold 0.3335", "fold 0.33333333")
+    with pytest.raises(AssertionError):
+        run_python("1 / 3  # 0.3335, Reed's", {})
+    assert unchecked("1 / 3  # 0.333, not 0.3335\nx = 0.5  # 0.5") == ["0.3335", "0.5"]
+
+
+def test_every_decimal_in_a_comment_is_compared():
+    blocks = [block for page in PAGES for block in re.findall(r"(?ms)^```python\n(.*?)^```", text_of(page))]
+    assert [number for block in blocks for number in unchecked(block)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -114,6 +136,8 @@ def test_links_lead_to_pages_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_readme_lists_every_page():
-    own = [page for page in PAGES[1:] if "{include}" not in text_of(page)]  # the site repeats two files from the top
-    assert [page.name for page in own if f"]({page.relative_to(ROOT).as_posix()})" not in text_of(PAGES[0])] == []
+def test_the_readme_lists_every_page_and_the_architecture_every_method():
+    for page in PAGES[1:]:
+        index = ROOT / ("docs/architecture.md" if page.parent.name == "methods" else "README.md")
+        is_repeated = "{include}" in text_of(page)  # the site repeats two files from the top
+        assert is_repeated or f"]({page.relative_to(index.parent).as_posix()})" in text_of(index)
