@@ -26,6 +26,17 @@ class ResultWarning(_Message, UserWarning):
     """A result stands, with a reservation: a missed tolerance, or a search that met its limit."""
 
 
+def missed(subject: str, error: float, tolerance: float) -> tuple[str, ...]:
+    """The warning that an estimated error misses the tolerance, as NaN does; or none."""
+    text = f"{subject} misses the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
+    return () if error <= tolerance else (text,)
+
+
+def cause_of(error: Exception, place: str) -> str:
+    """An error's message as a clause of another one, which names the `place` itself."""
+    return str(error).removeprefix(f"{place}: ").removesuffix(".")
+
+
 def folded(name: str) -> str:
     """Return what a name shares with its other spellings, as `rho` does with `Rho` and `ρ`."""
     letters = unicodedata.normalize("NFKC", name).casefold()

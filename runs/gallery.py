@@ -12,8 +12,8 @@ from sheet import OUTPUT
 DOCS = Path(__file__).parents[1] / "docs"
 
 if __name__ == "__main__":
-    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
-    for name in set(re.findall(r"\]\(figures/([\w.]+)\)", manual)):
+    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
+    for name in set(re.findall(r"\]\((?:\.\./)?figures/([\w.]+)\)", manual)):
         picture = Image.open(OUTPUT / name).convert("RGB")
         picture.thumbnail((1200, 750), Image.Resampling.LANCZOS)
         picture.quantize(128, Image.Quantize.FASTOCTREE).save(DOCS / "figures" / name, optimize=True)

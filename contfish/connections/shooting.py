@@ -17,6 +17,7 @@ from contfish.connections.dynamics import AutonomousField
 from contfish.connections.following import ConnectionFollower, NoConnection
 from contfish.connections.orbit import Connection
 from contfish.continuation.newton import damped_newton
+from contfish.progress import Listener
 from contfish.records import BranchRecord, PointKind, PointRecord
 
 # Lengths are relative to the spread of the steady states.
@@ -109,7 +110,7 @@ class SaddleSearch:
         for branch in branches:
             self._add(branch)
 
-    def orbits(self, say: Callable[[str], None]) -> Iterator[PointRecord]:
+    def orbits(self, say: Listener) -> Iterator[PointRecord]:
         """Yield the orbits of the follower's kind, solved."""
         for origin in self._tracks:
             homoclinic = self._follower.follow == PointKind.HOMOCLINIC

@@ -1,6 +1,6 @@
 """Whether a start, a policy or a path keeps to a model's constraints, and which of them is in the way if none does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import terms
 from contfish.model.expressions.tree import Expression, names
 from contfish.model.specification import DOMAIN
+from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.space.error.resolution import stored_mesh
 
@@ -136,7 +137,7 @@ def _on_domain(task: Task, path: PathRecord) -> tuple[list[str], list[str], list
     return broken, [name for name in values if name.partition(".")[0] in prices], [p for p in prices if p in profiles]
 
 
-def without_policy(task: Task, say: Callable[[str], None]) -> PathRecord:
+def without_policy(task: Task, say: Listener) -> PathRecord:
     """The result where the direct search has found no policy. Raises InputError if constraints are the cause."""
     spec = task.space.spec
 

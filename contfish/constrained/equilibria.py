@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.constrained.paths import BROKEN, FAILURES, PenaltyMethod
+from contfish.constrained.paths import BROKEN, PenaltyMethod
 from contfish.control.best.comparison import Caller
 from contfish.control.games.equilibria import targets_of
 from contfish.control.games.verdict import ranked, with_responses
+from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.task import Task
 from contfish.progress import Listener
 from contfish.records import PathKind, PathRecord, PointRecord
@@ -31,8 +32,8 @@ def _penalized(task: Task, target: PointRecord | None, say: Listener) -> PathRec
     try:
         with np.errstate(all="ignore"):
             path = (game := PenaltyMethod(task, None, target, say)).path()
-    except FAILURES:
-        return unsolved
+    except Lost as loss:
+        return replace(unsolved, reason=f"{unsolved.reason}: {loss}")
     if path.reached and not path.error < BROKEN:
         return replace(unsolved, reason=f"{unsolved.reason}: under penalties, its error stays at {path.error:.1g}")
     return with_responses(path, game.task.space, task.initial, say, task.space.spec)

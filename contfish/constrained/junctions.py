@@ -15,7 +15,6 @@ from contfish.constrained.penalties import ACCURACY, PenalizedPath, solved_with
 from contfish.control.infinite.spatial import richer_path
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.records.path import OFF, ON, TOUCH
 
 Junctions = dict[str, np.ndarray]
@@ -42,7 +41,7 @@ def timed(final: PenalizedPath, coarse: PenalizedPath, tolerance: float) -> tupl
     def attempt(solve: Callable[..., Trajectory], stage: PenalizedPath, *how: Any) -> tuple[PenalizedPath, np.ndarray]:
         try:
             other = replace(stage, path=solve(stage.path, *how))
-        except (Lost, NoSaddle, Unsteerable):
+        except Lost:
             return stage, np.nan * times
         return other, _times_like(found, _located(other))
 

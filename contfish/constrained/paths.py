@@ -17,12 +17,13 @@ from contfish.constrained.penalties import ACCURACY, PROBE, PenalizedPath, penal
 from contfish.constrained.rewriting import Restriction, restricted, restrictions
 from contfish.constrained.slacks import Gauge
 from contfish.continuation.scales import field_sizes
+from contfish.continuation.tightening import Tightening
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.direct.bounds import in_the_way
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
-from contfish.control.finite.guesses import at_start
+from contfish.control.finite.guesses import at_start, undefined
 from contfish.control.finite.search import CLOSED, seeded, soft_paths, tightened
 from contfish.control.finite.solving import coarse_problem, sample_times
 from contfish.control.infinite.accuracy import Accurate, smooth
@@ -36,7 +37,6 @@ from contfish.control.paths.task import Task
 from contfish.control.paths.walk import ROUGHNESS
 from contfish.control.rival import seeding
 from contfish.control.rival.search import Rival
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME
@@ -58,7 +58,6 @@ _MOST_POLICIES, _NEWTON_STEPS = 3, 12
 _NEAR = 0.3  # a policy that ends further from a saddle point, relative, does not lead to it
 BROKEN = 1e-2  # a greater breach, relative, is that of a penalty which has not taken hold
 _BEHIND = 0.02  # a policy that trails the best by more, relative, is not refined
-FAILURES = (Lost, NoSaddle, Unsteerable)
 
 
 @np.errstate(all="ignore")
@@ -66,7 +65,7 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
     """The paths that the best policies of the rival lead to, best first. `saddles` are the model's targets."""
     policies = [each for each in (rival.all() if rival else []) if each.converged]
     policies = [each for each in policies if each.gain > policies[0].gain - _BEHIND * each.valued.size][:_MOST_POLICIES]
-    paths = []
+    paths, cause = [], ""
     seeds: list[Candidate | None] = [each.candidate for each in policies]
     for seed in seeds or [None]:
         near = sorted(saddles, key=lambda state: seeding.distance_of_end(seed, state))[:1] if seed else saddles
@@ -74,9 +73,11 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
         for target in [None] if task.header.kind == PathKind.OPTIMAL else near:
             say("seeking a canonical path under penalties")
             for penalty in _FIRST_PENALTIES:
-                with suppress(*FAILURES):  # the reason is given below
+                try:
                     paths.append(PenaltyMethod(task, seed, target, say, penalty).path())
                     break
+                except Lost as loss:
+                    cause = cause or f": {loss}"
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
     if rival and best and (lead := max(rival.leads(best), default=None)) is not None:
@@ -87,6 +88,7 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
         return paths
     reason = "no canonical path that keeps to the constraints could be solved"
     if policies and (held := in_the_way(policies[0].candidate)):
+        cause = ""
         (name, side), galerkin = held, task.space.at({})
         bound = galerkin.bounds[side][[*task.written.states].index(name)]
         reason = (
@@ -97,7 +99,7 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
     elif policies:
         value = policies[0].candidate.chart.problem.sign * policies[0].gain
         reason += f" from the best policy of the direct search, which has a value of about {value:.3g} on a coarse mesh"
-    return [replace(task.header, reason=reason), *paths]
+    return [replace(task.header, reason=reason + cause), *paths]
 
 
 class PenaltyMethod:
@@ -129,7 +131,7 @@ class PenaltyMethod:
         stages = self._stiffened([PenalizedPath.of(self._at_best_horizon(self._first()), self._own)])
         record, final = self._accurate(stages)
         if record.reached and record.error > self.task.tolerance and self._own:
-            with suppress(*FAILURES):  # the first stands, with its error
+            with suppress(Lost):  # the first stands, with its error
                 if len(stiffer := self._stiffened([final])) > 1:
                     again = self._accurate(stiffer)
                     record, final = again if again[0].error < record.error else (record, final)
@@ -143,16 +145,19 @@ class PenaltyMethod:
 
     def _accurate(self, stages: Sequence[PenalizedPath]) -> tuple[PathRecord, PenalizedPath]:
         """The stiffest of the last few that can be brought to the tolerance."""
+        losses = []
         for count in range(len(stages), min(max(len(stages) - 3, 1), len(stages) - 1), -1):
             self._say("bringing a path to the tolerance")
-            with suppress(*FAILURES):
+            try:
                 path = stages[count - 1].path
                 if (space := working_space(self.task.space, coarse := path.system.target.space)) is not coarse:
                     path = solved_on(path, ACCURACY, space=with_values(space, stages[count - 1].weights(1.0)))
                 result = refined_path(path, self.task.tolerance / 2)
                 stage = PenalizedPath.of(self._at_best_horizon(result.path), self._own)
                 return self._record(replace(result, path=stage.path), stage, penalty_error(stages[:count])), stage
-        raise Lost
+            except Lost as loss:
+                losses.append(loss)
+        raise losses[0]
 
     def _scales(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
         """The size of each slack, and the weight at which that much would cost about all that is at stake.
@@ -169,7 +174,7 @@ class PenaltyMethod:
             elif (u := at_start(end := FiniteHorizon(galerkin, task.initial))) is not None:
                 duration = end.horizon
             if u is None:
-                raise Lost
+                raise Lost(undefined(end))
             gauge, rows = Gauge(space, self._own), (u, np.where(space.backward, u, task.initial.unknowns(galerkin)))
             found = [gauge.sized(galerkin.parameters, row, field_sizes(row, space.fields))[1:] for row in rows]
             sizes, profit_scale = (np.fmax(first, second) for first, second in zip(*found, strict=True))
@@ -187,30 +192,28 @@ class PenaltyMethod:
             for soft in filter(None, guesses):
                 if (closed := tightened(soft, self._say)).gap <= max(task.tolerance, CLOSED):
                     return closed
-            raise Lost
+            raise Lost("no path under the first penalties ends as it must")
         for target in coarse_targets(self._target, task.space, task.initial):
             path = seeding.path_to(target, task.initial, seed) if seed else None
             if path := path or next(StartHomotopy(resting(target, task.initial), lambda _: None).arrivals(), None):
                 return path
-        raise Lost
+        raise Lost("no path under the first penalties leads from the start to the target")
 
     def _stiffened(self, stages: list[PenalizedPath]) -> list[PenalizedPath]:
         """Until the value has settled, and the breaches are small or are those between the points of this mesh."""
-        ratio, tolerance = _RATIO, self.task.tolerance
-        while self._own and len(stages) < _MOST_STAGES and ratio > 1.3:
+        tolerance, steps = self.task.tolerance, Tightening(shortest=0.13, growth=1.5)
+        for ahead in steps if self._own else ():
             breaches = [float((stage.breaches / self._sizes).max()) for stage in stages[-2:]]
             stuck = len(stages) > 1 and BROKEN > breaches[1] > 0.6 * breaches[0]
-            if penalty_error(stages) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck):
+            settled = penalty_error(stages) < tolerance / 4 and (breaches[-1] <= _BREACH * tolerance or stuck)
+            if settled or len(stages) >= _MOST_STAGES:
                 break
             self._say(f"stiffening the penalties; a constraint is still broken by {max(stages[-1].breaches):.1e}")
-            try:
-                path = smooth(solved_with(stages[-1].path, stages[-1].weights(ratio)), ROUGHNESS, 1e-4, ACCURACY)
-                stages, ratio = (
-                    [*stages, PenalizedPath.of(self._at_best_horizon(path), self._own)],
-                    min(ratio**1.5, _RATIO),
-                )
-            except FAILURES:
-                ratio = np.sqrt(ratio)
+            with suppress(Lost):  # a shorter step may do
+                path = solved_with(stages[-1].path, stages[-1].weights(_RATIO ** (ahead - steps.reached)))
+                path = self._at_best_horizon(smooth(path, ROUGHNESS, 1e-4, ACCURACY))
+                stages = [*stages, PenalizedPath.of(path, self._own)]
+                steps.accept()
         return stages
 
     def _at_best_horizon(self, path: Trajectory) -> Trajectory:
@@ -230,14 +233,14 @@ class PenaltyMethod:
             if abs(best - horizon) < PROBE * horizon:
                 return path
         if self._ends:
-            raise Lost
+            raise Lost("the best horizon does not settle")
         return path
 
     def _record(self, result: Accurate, stage: PenalizedPath, change: float) -> PathRecord:
         task, path = self.task, result.path
         breach = float((stage.breaches / self._sizes).max(initial=0.0))
         if breach > BROKEN:
-            raise Lost
+            raise Lost(f"under the stiffest penalties that were solved, a constraint is still broken by {breach:.0%}")
         error, of_samples = max(result.error + change, breach / _GRAZE), max(result.sample_error or 0.0, breach)
         result = replace(result, error=error, sample_error=of_samples, smooth=False)
         measures = {"value": stage.value}

@@ -24,9 +24,15 @@ class Failure(Enum):
     ITERATIONS = "Newton's method ran out of iterations; a closer guess may help"
     STRAYED = "the solutions that were found do not continue the branch; the equations may jump there"
     TARGET = "the target of the path ceases to be a saddle point there"
+    START = "the start of the path leaves the states' bounds there, or is not finite"
 
     def __str__(self) -> str:
         return self.value
+
+    @property
+    def cause(self) -> str:
+        """The text without the way out, for where the guess is none of the user's."""
+        return self.value.partition("; ")[0]
 
     def error(self, outcome: str) -> ComputationError:
         """The error that tells an outcome, such as "no steady state was found", with this as its cause."""

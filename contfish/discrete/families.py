@@ -1,6 +1,6 @@
 """The search for the families of a map's periodic points, which are born at period doublings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.newton import damped_newton
 from contfish.discrete.periodic_points import PeriodicPointProblem, offshoots
 from contfish.periodic.families.search import Families, Store
+from contfish.progress import Listener
 from contfish.records import End, PointKind, PointRecord
 
 DOUBLING = PointKind.PERIOD_DOUBLING
@@ -19,9 +20,7 @@ _SAME = 1e-6  # of the range: a family that ends so near a doubling is the one t
 class PeriodicPointFamilies(Families):
     """The families of a map's periodic points. One that joins two period doublings is traced once."""
 
-    def __init__(
-        self, problem: PeriodicPointProblem, name: str, plan: BranchPlan, store: Store, say: Callable[[str], None]
-    ) -> None:
+    def __init__(self, problem: PeriodicPointProblem, name: str, plan: BranchPlan, store: Store, say: Listener) -> None:
         super().__init__(name, plan, store, say)
         self.problem = problem
 

@@ -1,20 +1,19 @@
 """Simulations of a model with `next`, as records."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
 from contfish.discrete.simulation import Iteration, Period, course, reported
 from contfish.model.layout import TIME
+from contfish.progress import Listener
 from contfish.records import Origin, PathKind, PathRecord
 from contfish.simulation.conditions import LIMIT
 from contfish.stochastic.montecarlo.ensemble import QUANTILES, standard_error
 
-Say = Callable[[str], None]
 
-
-def path_record(run: Iteration, origin: Origin, say: Say) -> PathRecord:
+def path_record(run: Iteration, origin: Origin, say: Listener) -> PathRecord:
     """The record of a run with one path and no shocks."""
     (series, gone), step = course(run, say), run.step
     end = int(series[TIME][-1])
@@ -38,7 +37,7 @@ def path_record(run: Iteration, origin: Origin, say: Say) -> PathRecord:
 
 @np.errstate(invalid="ignore")
 def ensemble_record(
-    run: Iteration, rival: Iteration | None, times: Collection[int] | None, origin: Origin, say: Say
+    run: Iteration, rival: Iteration | None, times: Collection[int] | None, origin: Origin, say: Listener
 ) -> PathRecord:
     """The record of many paths, with statistics at these `times`, or else in every period.
 

@@ -9,7 +9,7 @@ import numpy as np
 from contfish.discrete.step import MOST_PERIODS, PeriodMap
 from contfish.errors import ComputationError
 from contfish.model.layout import PROFIT, TIME
-from contfish.progress import ProgressStep
+from contfish.progress import Listener, ProgressStep
 from contfish.simulation.conditions import Condition
 
 Feedback = Callable[[np.ndarray, int], np.ndarray]
@@ -166,7 +166,7 @@ def affordable(step: PeriodMap, x: np.ndarray, u: np.ndarray, t: int) -> np.ndar
     return u
 
 
-def course(run: Iteration, say: Callable[[str], None]) -> tuple[dict[str, np.ndarray], dict[str, int]]:
+def course(run: Iteration, say: Listener) -> tuple[dict[str, np.ndarray], dict[str, int]]:
     """The series of a run's one path, and the period from which each state that dies out is at its min."""
     periods = list(reported(run, say))
     t = np.arange(len(periods))
@@ -177,7 +177,7 @@ def course(run: Iteration, say: Callable[[str], None]) -> tuple[dict[str, np.nda
     return {TIME: 1.0 * t, **series}, gone
 
 
-def reported(run: Iteration, say: Callable[[str], None]) -> Iterator[Period]:
+def reported(run: Iteration, say: Listener) -> Iterator[Period]:
     """The run's periods, with word of its progress."""
     expected = run.end if run.end is not None else np.log(run.tolerance) / np.log(run.step.factors.max())
     for period in run:

@@ -15,7 +15,7 @@ from contfish.errors import ComputationError
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.rewriting import ONE, ZERO, call, terms
-from contfish.model.expressions.tree import Call, Expression, Name, Number, names
+from contfish.model.expressions.tree import ORDERINGS, TRUTHS, Call, Expression, Name, Number, names
 from contfish.model.layout import TIME
 from contfish.model.specification import Specification
 
@@ -28,8 +28,6 @@ Known = Callable[[np.ndarray], Mapping[str, float | np.ndarray]]
 """The values of all names, at places on a line."""
 
 _TWO = Number(2.0)
-_ORDERINGS = ("<", "<=", ">", ">=")
-_TRUTHS = (*_ORDERINGS, "==", "!=", "and", "or")
 _CONTINUOUS = ("min", "max", "abs", "sqrt", "^")
 _TRIALS = 32
 _DECADES = np.concatenate([-np.geomspace(1e15, 1e-15, 121), np.geomspace(1e-15, 1e15, 121)])
@@ -225,7 +223,7 @@ def _oriented(left: Expression, right: Expression) -> tuple[Expression, bool]:
 
 
 def is_truth(expression: Expression) -> bool:
-    return isinstance(expression, Call) and expression.function in _TRUTHS
+    return isinstance(expression, Call) and expression.function in TRUTHS
 
 
 def _floor(expression: Expression) -> Call:
@@ -275,7 +273,7 @@ def _pinned(expression: Expression, sides: Mapping[Expression, Expression]) -> E
     compared = _compared(expression)
     assert compared is not None
     above, below = (side, call("-", ONE, side))[:: 1 if _oriented(*compared)[1] else -1]
-    if function in _ORDERINGS:
+    if function in ORDERINGS:
         return above if ">" in function else below
     if function in ("min", "max"):
         return call("where", above if function == "max" else below, *arguments)

@@ -1,12 +1,12 @@
 """Repeat a simulation with smaller steps and finer meshes until two runs agree."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.simulation.flow import Flow, Setup
 from contfish.simulation.fronts import carries_jump, change_of_means
 from contfish.simulation.run import Run
@@ -42,9 +42,7 @@ class ConvergedRun:
     """The error of the profiles, if a current carries a jump or a kink. `error` is then that of the means."""
 
 
-def converged(
-    setup: Setup, end: float | None, tolerance: float, say: Callable[[str], None], at_least: float = 0.0
-) -> ConvergedRun:
+def converged(setup: Setup, end: float | None, tolerance: float, say: Listener, at_least: float = 0.0) -> ConvergedRun:
     """Simulate ever more finely, until two runs agree.
 
     Without an `end`, run until the rest of the value is negligible, and `at_least` that long.
@@ -104,7 +102,7 @@ def converged(
 
 
 def single_run(
-    setup: Setup, end: float | None, mesh: AnyMesh | None, accuracy: float, ramp: float, say: Callable[[str], None]
+    setup: Setup, end: float | None, mesh: AnyMesh | None, accuracy: float, ramp: float, say: Listener
 ) -> Run:
     """One run with no estimate of its error, on the first mesh unless another is given."""
     space = _first_space(setup)

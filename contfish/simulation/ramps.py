@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from contfish.model.expressions.rewriting import ONE, ZERO, call
-from contfish.model.expressions.tree import Call, Expression, Name, Number, names, walk
+from contfish.model.expressions.tree import ORDERINGS, Call, Expression, Name, Number, names, walk
 from contfish.model.specification import Specification, State
 from contfish.model.switching import is_truth, pinned, switches
 
@@ -18,7 +18,6 @@ RAMP = "<ramp>"
 TAKING = "taking"
 """A call that marks its first argument as taken from a stock, while a closed loop is being written."""
 
-_ORDERINGS = ("<", "<=", ">", ">=")
 _KINKS = ("abs", "sqrt", "min", "max")
 
 
@@ -36,7 +35,7 @@ class Ramps:
         if (choice := _as_choice(expression, self._states)) is not expression:
             return self.ramped(choice)
         function, arguments = expression.function, tuple(map(self.ramped, expression.arguments))
-        if function in _ORDERINGS:
+        if function in ORDERINGS:
             return self._comparison(function, arguments, expression.arguments)
         if function == "mod":
             riser = self._riser(call("/", *arguments), call("/", *expression.arguments))
@@ -69,7 +68,7 @@ class Ramps:
 def _as_choice(part: Call, states: frozenset[str]) -> Expression:
     """A jump that is written as a quotient, such as x / abs(x), with a comparison. Any other call stays as it is."""
     inner = {each.function for each in walk(part) if isinstance(each, Call)} if part.function == "/" else set()
-    if inner.isdisjoint(_KINKS) or not inner.isdisjoint((*_ORDERINGS, "mod", "atan2", "where")):
+    if inner.isdisjoint(_KINKS) or not inner.isdisjoint((*ORDERINGS, "mod", "atan2", "where")):
         return part
     return _quotient_as_choice(part, states) or part
 

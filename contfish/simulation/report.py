@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, missed
 from contfish.model.layout import PROFIT, TIME
 from contfish.model.specification import Specification
 from contfish.model.switching import BLUR
@@ -113,5 +113,5 @@ def _reservations(outcome: ConvergedRun, tolerance: float) -> Iterator[str]:
             "its start does not fit the inflow, and the mesh blurs the front that the current carries. Beside that "
             f"the profiles err by about {outcome.blur:.1e}; the means and the value by {outcome.error:.1e}."
         )
-    elif outcome.error > tolerance:
-        yield f"it misses the tolerance {tolerance:g}, with an estimated error of {outcome.error:.1e}."
+    else:
+        yield from missed("it", outcome.error, tolerance)

@@ -11,6 +11,7 @@ from scipy.integrate import OdeSolver
 
 from contfish.errors import ComputationError
 from contfish.model.switching import BLUR
+from contfish.progress import Listener
 from contfish.simulation.arrivals import BoundArrival, Lookout
 from contfish.simulation.events import Watch
 from contfish.simulation.flow import Flow
@@ -28,7 +29,7 @@ _HUGE = 1e100
 class Run:
     """`sizes` are typical of each state and of the value; one that is 0 is not known yet."""
 
-    def __init__(self, flow: Flow, accuracy: float, sizes: np.ndarray | None, say: Callable[[str], None]) -> None:
+    def __init__(self, flow: Flow, accuracy: float, sizes: np.ndarray | None, say: Listener) -> None:
         self.flow, self.accuracy, self._say = flow, accuracy, say
         self.t, self.y = 0.0, np.append(flow.setup.initial.unknowns(flow), 0.0)
         self.times, self.samples, self.breaks = [0.0], [self.y], [0.0]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.errors import ComputationError, InputError
+from contfish.errors import ComputationError, InputError, missed
+from contfish.progress import Listener
 from contfish.simulation.capped import Score, Trial, barred, highest_within, polished
 from contfish.simulation.conditions import LIMIT, Condition
 from contfish.simulation.convergence import converged, single_run
@@ -58,7 +59,7 @@ class _Level:
 class ConstantSearch:
     """What all searches for the best constants share: the ranges, and the trials that failed."""
 
-    def __init__(self, ranges: Mapping[str, tuple[float, float]], say: Callable[[str], None]) -> None:
+    def __init__(self, ranges: Mapping[str, tuple[float, float]], say: Listener) -> None:
         self._names, self._say, self._box = list(ranges), say, Box(*np.transpose(list(ranges.values())))
         self._failures: list[str] = []
 
@@ -112,7 +113,7 @@ class Tuning(ConstantSearch):
         pose: Callable[[dict[str, float]], RuleTrial],
         ranges: Mapping[str, tuple[float, float]],
         sign: int,
-        say: Callable[[str], None],
+        say: Listener,
     ) -> None:
         """`sign` makes the greater value the better one."""
         super().__init__(ranges, say)
@@ -185,7 +186,7 @@ def _reservations(
             yield f"the best {name} is {value:g}, the {side} end of its range; a wider range may hold a better one."
     if error is None:
         yield "the optimum is flat or has a corner, so the constants have no error estimate; others may do as well."
-    elif error > tolerance:
-        yield f"the constants miss the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
+    else:
+        yield from missed("a constant", error, tolerance)
     if failures:
         yield f"{len(failures)} of the simulations had no value, and were left out. {failures[0]}"

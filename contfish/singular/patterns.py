@@ -16,6 +16,7 @@ import numpy as np
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, MonitoredNode, Node
+from contfish.continuation.tightening import Tightening
 from contfish.errors import ComputationError
 from contfish.linear.eigenvalues.dense import all_eigenvalues
 from contfish.linear.matrices import Matrix, Solvable
@@ -293,14 +294,15 @@ class PatternProblem(ModelProblem):
             problem, u = finer, moved
         return problem, u
 
-    def _lowered(self, u: np.ndarray, p: float, epsilon: float, depth: int = 2) -> np.ndarray | None:
-        """The solution at a smaller ε, by one step along the tangent or, if that fails, two shorter ones."""
-        found = self.regularized(epsilon)._near(u + self._slope(u, p) * (1 - epsilon / self.epsilon), p)
-        if found is not None or not depth:
-            return found
-        between = np.sqrt(epsilon * self.epsilon)
-        found = self._lowered(u, p, between, depth - 1)
-        return None if found is None else self.regularized(between)._lowered(found, p, epsilon, depth - 1)
+    def _lowered(self, u: np.ndarray, p: float, epsilon: float) -> np.ndarray | None:
+        """The solution at a smaller ε, by steps along the tangent."""
+        problem = self
+        for ahead in (stages := Tightening(shortest=0.25, growth=1.0, goal=1.0)):
+            lower = self.regularized(epsilon**ahead * self.epsilon ** (1 - ahead))
+            if (found := lower._near(u + problem._slope(u, p) * (1 - lower.epsilon / problem.epsilon), p)) is not None:
+                problem, u = lower, found
+                stages.accept()
+        return u if stages.reached == 1 else None
 
     def _near(self, guess: np.ndarray, p: float) -> np.ndarray | None:
         """The solution close to a guess; None if Newton's method fails, or goes over to another state."""

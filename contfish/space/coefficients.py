@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contfish.model.expressions.tree import Call, Expression, Number, names, walk
+from contfish.model.expressions.tree import ORDERINGS, Call, Expression, Number, names, walk
 from contfish.model.specification import DOMAIN, Specification, by_axis
 
-_SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
+_SWITCHES = {*ORDERINGS, "min", "max"}
 
 
 def coefficients(spec: Specification, everywhere: bool = False) -> Iterator[Expression]:

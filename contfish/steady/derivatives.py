@@ -16,7 +16,7 @@ from contfish.continuation.system import Rejected
 from contfish.linear.bordered import bordered
 from contfish.linear.eigenvalues import eigenvectors
 from contfish.linear.matrices import weighted
-from contfish.records import PointKind, PointRecord
+from contfish.records import BranchRecord, PointKind, PointRecord
 from contfish.records.discounting import restated_point
 from contfish.steady.base import SteadyProblem
 
@@ -249,3 +249,10 @@ def held(problem: SteadyProblem, changed: Mapping[str, float]) -> SteadyProblem:
     other = problem.with_dynamics(lru_cache(maxsize=1)(lambda p: problem.operator(changed)))
     other.changed = lambda p: changed  # type: ignore[method-assign]
     return other
+
+
+def sizes_along(branch: BranchRecord | None, fields: np.ndarray) -> np.ndarray | None:
+    """The typical sizes of the fields beside an event, at which one of them may be 0."""
+    solutions = [point.arrays["solution"] for point in (branch.points if branch else ()) if "solution" in point.arrays]
+    sizes = np.median([np.abs(solution).max(axis=0) for solution in solutions], axis=0) if solutions else np.empty(0)
+    return sizes[fields] if len(sizes) == fields.max() + 1 else None

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from contfish.errors import missed
 from contfish.model.layout import TIME
 from contfish.records import GridKind, GridRecord, Origin, PathKind, PathRecord
 from contfish.simulation.conditions import LIMIT
@@ -82,12 +83,11 @@ def density_record(diffusion: Diffusion, law: StationaryLaw | None, reason: str,
     """The state dies out if there is no law."""
     (name,) = diffusion.states
     measures: dict[str, float] = {"survives": int(law is not None)}
-    arrays, notes, tolerance = {}, [], origin.settings["tolerance"]
+    arrays, notes, tolerance = {}, list[str](), origin.settings["tolerance"]
     if law:
         quantiles = {f"{name}.q{q:02}": float(np.interp(q / 100, law.cumulative, law.x)) for q in QUANTILES}
         measures |= {"error": law.error, **law.moments, **quantiles}
-        if not law.error <= tolerance:
-            notes.append(f"it misses the tolerance {tolerance:g}, with an estimated error of {law.error:.1e}.")
+        notes += missed("it", law.error, tolerance)
         every = slice(None, None, len(law.x) // _PLOTTED + 1)
         arrays = {
             name: law.x[every],

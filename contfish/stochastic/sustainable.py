@@ -7,13 +7,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.stochastic.stationary import NoLaw, StateRange
 
 _DECADES = 10.0 ** np.arange(-15, 15.1, 0.5)
 _TURNS = 60
 
 
-def best_constants(line: StateRange, say: Callable[[str], None]) -> np.ndarray | None:
+def best_constants(line: StateRange, say: Listener) -> np.ndarray | None:
     """The best constant controls, or None if the stock survives none. The controls take turns."""
     diffusion = line.diffusion
     x = np.clip(line.typical * np.array([[1e-3], [1.0], [1e3]]), line.low, line.high)

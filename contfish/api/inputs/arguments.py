@@ -8,11 +8,9 @@ from typing import Any
 from contfish.errors import InputError, suggestion
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.parser import parse
-from contfish.model.expressions.tree import Call, names
+from contfish.model.expressions.tree import ORDERINGS, TRUTHS, Call, names
 from contfish.records import PointRecord
 from contfish.records.discounting import restated_point
-
-_TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or")
 
 
 def number(value: Any, place: str) -> float:
@@ -93,13 +91,13 @@ def condition(text: str | None) -> Callable[[PointRecord], float] | None:
     if not isinstance(text, str):
         raise InputError('stop: expected a condition as text, such as "u.max > 4".')
     expression = parse(text, "stop", dotted=True)
-    if not (isinstance(expression, Call) and expression.function in _TESTS):
+    if not (isinstance(expression, Call) and expression.function in TRUTHS):
         raise InputError(f'stop: "{text}" is not a condition. Compare it with something, as in "u.max > 4".')
     needed = names(expression) - {"pi"}
 
     def excess(point: PointRecord) -> float:
         known, gap = _known(point, needed, "stop"), 1.0
-        if isinstance(expression, Call) and expression.function in ("<", "<=", ">", ">="):
+        if isinstance(expression, Call) and expression.function in ORDERINGS:
             gap = abs(float(evaluate(Call("-", expression.arguments), known)))
         return (gap if 0 < gap < math.inf else 1e-300) * (1 if abs(float(evaluate(expression, known))) > 0 else -1)
 

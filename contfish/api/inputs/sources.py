@@ -85,3 +85,8 @@ def leaders_of(spec: Specification, name: str) -> set[str]:
     """The parameters that this one follows, directly or not."""
     direct = names(spec.parameters[name]) & set(spec.parameters)
     return direct.union(*(leaders_of(spec, leader) for leader in direct))
+
+
+def is_discrete(source: Source) -> bool:
+    """Whether its time runs in periods."""
+    return isinstance(source, Model) and source.spec.discrete

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.model import Model
-from contfish.api.inputs.sources import Source
+from contfish.api.inputs.sources import Source, is_discrete
 from contfish.api.problems import cycles
 from contfish.api.problems.cycles import cycle_follower
 from contfish.api.problems.linear_cycles import is_linear
@@ -34,20 +34,16 @@ IN_PERIODS = (PointKind.FOLD, PointKind.PERIOD_DOUBLING, PointKind.TORUS)
 _LARGEST = 60  # unknowns of a connecting orbit at one time. Its blocks are dense, so the cost is cubic in them
 
 
-def in_periods(source: Source) -> bool:
-    return isinstance(source, Model) and source.spec.discrete
-
-
 def of_steady_states(source: Source, follow: str) -> bool:
     """Whether the curve's points are steady states, or the fixed points of a model in periods."""
-    return follow in OF_STATES or in_periods(source)
+    return follow in OF_STATES or is_discrete(source)
 
 
 def check_kind(source: Source, follow: Any) -> None:
     """Refuse a kind that is unknown, or that this model cannot have."""
-    kinds = IN_PERIODS if in_periods(source) else (*OF_STATES, *OF_CYCLES, *CONNECTIONS)
+    kinds = IN_PERIODS if is_discrete(source) else (*OF_STATES, *OF_CYCLES, *CONNECTIONS)
     if follow not in kinds:
-        among = "a model with next has" if in_periods(source) else "expected"
+        among = "a model with next has" if is_discrete(source) else "expected"
         advice = suggestion(str(follow), kinds)
         raise InputError(f"follow: {among} {', '.join(kinds[:-1])} or {kinds[-1]}, not {follow!r}.{advice}")
     if isinstance(source, Model) and follow in OF_STATES and is_spread(source.spec):
@@ -59,7 +55,7 @@ def check_kind(source: Source, follow: Any) -> None:
         raise InputError(
             f"{source.spec.source}: under [constraints], curve takes only fold and hopf, and no linear control."
         )
-    if follow in OF_CYCLES and not in_periods(source) and is_linear(source):
+    if follow in OF_CYCLES and not is_discrete(source) and is_linear(source):
         raise InputError(
             f"{sources.place_of(source)}: curves of cycles are not supported with a linear control, whose multipliers "
             "are 0 and ∞. Give it a small quadratic cost."
@@ -73,7 +69,7 @@ def default_tolerance(source: Source, follow: str) -> float:
 
 
 def follower_for(source: Source, follow: str, plane: ParameterPlane, tolerance: float) -> Follower:
-    if isinstance(source, Model) and in_periods(source):
+    if isinstance(source, Model) and is_discrete(source):
         from contfish.api.problems.periods import fixed_point_follower
 
         return fixed_point_follower(source, follow, plane, tolerance)

@@ -5,7 +5,7 @@ from functools import cache
 
 from contfish.api.inputs import sources
 from contfish.api.inputs.model import Model
-from contfish.api.inputs.sources import Source
+from contfish.api.inputs.sources import Source, is_discrete
 from contfish.api.problems.linear_cycles import is_linear, smoothed_problem
 from contfish.api.problems.steady import discretized, within
 from contfish.continuation.curves.following import Follower
@@ -71,11 +71,6 @@ def flow_of(source: Source, settings: CycleSettings) -> VectorField:
     if spec.period:
         check_periodic(flow)
     return flow
-
-
-def is_discrete(source: Source) -> bool:
-    """Whether its time is discrete."""
-    return isinstance(source, Model) and source.spec.discrete
 
 
 def check_size(flow: VectorField, source: Source) -> None:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, cast
 
-import numpy as np
-
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.sources import Source
@@ -132,7 +130,7 @@ def _tangents(
         from contfish.constrained.derivatives import ConstraintTangents
 
         return ConstraintTangents(cast(Any, problem), u, own, *list(point.constraints))
-    sizes = _sizes_along(branch, problem.fields)
+    sizes = steady.sizes_along(branch, problem.fields)
     if kind in (PointKind.FOLD, PointKind.BRANCH):
         return (steady.FoldTangents if kind == PointKind.FOLD else steady.BranchPointTangents)(problem, u, own, sizes)
     spec = source.spec if isinstance(source, Model) else None
@@ -140,13 +138,6 @@ def _tangents(
     if kind == PointKind.HOPF and not rewritten:  # else the frequency is no eigenvalue of this Jacobian
         return steady.HopfTangents(problem, u, own, point.frequency, sizes)
     return steady.EventTangents(problem, u, own, sizes)
-
-
-def _sizes_along(branch: BranchRecord | None, fields: np.ndarray) -> np.ndarray | None:
-    """The typical sizes of the fields beside an event, at which one of them may be 0."""
-    solutions = [point.arrays["solution"] for point in (branch.points if branch else ()) if "solution" in point.arrays]
-    sizes = np.median([np.abs(solution).max(axis=0) for solution in solutions], axis=0) if solutions else np.empty(0)
-    return sizes[fields] if len(sizes) == fields.max() + 1 else None
 
 
 def _stands_apart(source: Source, name: str, own: str | None) -> bool:

@@ -10,6 +10,7 @@ from contfish.api.inputs.initial import read_initial
 from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import discretized
 from contfish.constrained.rewriting import with_idle_controls
+from contfish.continuation.failures import Failure
 from contfish.continuation.parameter import Range
 from contfish.continuation.system import Problem, Rejected
 from contfish.control.arcs.conditions import Unresolved
@@ -23,7 +24,6 @@ from contfish.control.direct.problem import ControlProblem
 from contfish.control.finite import owners
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.errors import ComputationError, InputError, suggestion
 from contfish.kernels.kernel import kernel_for
 from contfish.model.expressions.rewriting import ZERO
@@ -90,7 +90,7 @@ def lack_of_solution(record: PathRecord, model: Model) -> str | None:
     if not record.reached:
         return record.reason
     if record.direct:
-        return "it is the rival's policy, and no canonical path"
+        return "it is the policy of the direct search, and no canonical path"
     if feature := unposed_feature(spec):
         return f"its model has {feature}, for which that is not supported yet. Use sweep"
     if "breaks" not in record.arrays or (linear_controls(spec) and REGULARIZATION_KEY not in record.arrays):
@@ -104,8 +104,8 @@ def solution_of(record: PathRecord, model: Model) -> tuple[Trajectory, Start]:
     start = moving_start(record, model, space)
     try:
         return restored(record, space, start(space.at({}))), start
-    except (NoSaddle, Unsteerable):
-        raise ComputationError(f"{record.label}: its target cannot be solved again on the path's mesh.") from None
+    except Lost as loss:
+        raise ComputationError(f"{record.label}: it cannot be solved again, since {loss}.") from None
 
 
 def path_tangents(record: PathRecord, model: Model, place: str) -> Tangents:
@@ -125,8 +125,8 @@ def path_tangents(record: PathRecord, model: Model, place: str) -> Tangents:
         times = {name: np.array([time for time, _ in rows]) for name, rows in switches(record).items()}
         tied = record.target is None and record.kind == PathKind.CANONICAL
         return PathTangents(*solution_of(record, model), times, tied)
-    except Lost:
-        raise ComputationError(f"{place}: its linearization is too close to singular for derivatives.") from None
+    except Lost as loss:
+        raise ComputationError(f"{place}: it has no derivatives, since it was not solved again: {loss}.") from None
     except Unprolonged:
         cause = "it has no target, and could not be followed until nothing is at stake"
         raise ComputationError(f"{place}: it has no derivatives, since {cause}. Use sweep.") from None
@@ -164,7 +164,7 @@ def variation(model: Model, settings: Mapping[str, Any], name: str, limits: Rang
         try:
             return read_initial(model, galerkin, start)
         except InputError:
-            raise Rejected from None
+            raise Rejected(Failure.START) from None
 
     return Variation(space_for(model, settings["method"]), initial, name, limits, settings["tolerance"])
 

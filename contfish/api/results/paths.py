@@ -161,7 +161,7 @@ class Path(TimeSeries):
     def optimality(self) -> str | None:
         """`global` if Arrow's concavity condition held, else `local` or `none`; None if that is not known.
 
-        A policy that the rival found, and that could not be refined to a canonical path, has `none`.
+        A policy that the direct search found, and that could not be refined to a canonical path, has `none`.
         """
         return optimality(self._record)
 

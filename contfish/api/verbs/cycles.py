@@ -1,15 +1,15 @@
 """The verb `cycles`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from contfish.api.inputs import arguments, sources
 from contfish.api.inputs.initial import StartValue, described
 from contfish.api.inputs.model import Model
-from contfish.api.inputs.sources import Source
+from contfish.api.inputs.sources import Source, is_discrete
 from contfish.api.inputs.variants import Rules
-from contfish.api.problems.cycles import TOLERANCE, doubled_period, is_discrete, posed_cycles
+from contfish.api.problems.cycles import TOLERANCE, doubled_period, posed_cycles
 from contfish.api.problems.linear_cycles import SMOOTHED_TOLERANCE, is_linear
 from contfish.api.recording import File, Progress, Recorder, recording
 from contfish.api.results.branches import Branch, Diagram
@@ -22,6 +22,7 @@ from contfish.continuation.parameter import Range
 from contfish.errors import InputError
 from contfish.periodic.curves.following import check_dense
 from contfish.periodic.system import CycleSettings
+from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, PathKind
 
 
@@ -135,7 +136,7 @@ def cycle_families(
     name: str,
     ends: tuple[float, float],
     tolerance: float,
-    say: Callable[[str], None],
+    say: Listener,
 ) -> tuple[list[BranchRecord], list[str]]:
     """The families from which curves start, and the notes on their search. Nothing is stored, and nothing warns."""
     settings = CycleSettings(name, Range(*ends), tolerance)

@@ -1,7 +1,7 @@
 """Continue a path in a parameter."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +25,7 @@ from contfish.continuation.parameter import Range
 from contfish.control.paths.horizon import time_anchors
 from contfish.errors import ComputationError, InputError, ResultWarning
 from contfish.model.parameters import resolve
+from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord
 from contfish.records.checks import optimality
 from contfish.singular.rewriting import linear_controls
@@ -62,7 +63,7 @@ def trace_path(
     return Branch(replace(branch, warnings=(*branch.warnings, *notes)), model)
 
 
-def _overtaken(branch: BranchRecord, model: Model, say: Callable[[str], None]) -> Iterator[str]:
+def _overtaken(branch: BranchRecord, model: Model, say: Listener) -> Iterator[str]:
     """Say at which of its ends a branch's path is not the best, as happens beyond a Skiba point."""
     from contfish.api.verbs.optimal_path import optimal_path
 

@@ -5,8 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from contfish.api.inputs import arguments, limits, sources
 from contfish.api.inputs.initial import StartStates, with_files_read
 from contfish.api.inputs.model import Model
@@ -19,9 +17,8 @@ from contfish.errors import ComputationError, InputError
 from contfish.model.specification import DOMAIN
 from contfish.progress import Listener
 from contfish.records import PathRecord
-from contfish.simulation.capped import Score
 from contfish.simulation.conditions import sites_of
-from contfish.simulation.tuning import ConstantSearch, RuleTrial, Tuned, Tuning
+from contfish.simulation.tuning import RuleTrial, Tuned, Tuning
 from contfish.stochastic.noise import is_noisy
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -155,9 +152,9 @@ def _with_noise(model: Model, options: SimulationOptions, ranges: Ranges, risk: 
 
 def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: float | None) -> Search:
     from contfish.api.problems.iterations import ENSEMBLE_TOLERANCE
-    from contfish.stochastic.montecarlo.tuning import Effort, NoisyTuning, caps_for
+    from contfish.discrete.tuning import tuned_in_periods
 
-    (count, _), sign, kept = limits.paths_and_seed(options.paths, options.seed), model.spec.sign, model.spec.constraints
+    count, _ = limits.paths_and_seed(options.paths, options.seed)
     if noisy := is_noisy(model.spec, model.parameters):
         _check_resolved(risk, count)
     accuracy = arguments.tolerance(options.tolerance, ENSEMBLE_TOLERANCE if noisy else TOLERANCE)
@@ -166,22 +163,8 @@ def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: 
         asked = replace(options, paths=paths, tolerance=accuracy if noisy else _EXACT)
         return simulation(model.with_parameters(constants), asked)(lambda text: None)
 
-    def outcomes(constants: dict[str, float], effort: Effort) -> np.ndarray:
-        record = run(constants, effort.paths)
-        values, broken = record.arrays["value"], [record.breach_risks.get(name, 0.0) for name in kept]
-        chances = [] if risk is None else [record.arrays["limit_risk"]]
-        return np.array([sign * values, *np.outer(broken, np.ones(len(values))), *chances])
-
-    def score(constants: dict[str, float]) -> Score:
-        record = run(constants, count)
-        excesses = [1.0] * len(record.breaches) + [0.0 if risk is None else record.limit_risk]
-        return Score(sign * record.value, np.array(excesses))
-
     def search(say: Listener) -> tuple[Tuned, PathRecord]:
-        if noisy:
-            tuned, _ = NoisyTuning(outcomes, ranges, caps_for(kept, risk, count), say).best(count, accuracy)
-        else:
-            tuned = ConstantSearch(ranges, say).exact(score, accuracy)
+        tuned = tuned_in_periods(run, model.spec, ranges, risk, count if noisy else None, accuracy, say)
         return tuned, run(tuned.constants, count)
 
     with suppress(ComputationError):  # bad input is no failed run, and the search tells of those

@@ -7,17 +7,18 @@ a rung. The next is predicted along the tangent, on a time mesh that moves with 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
+from contfish.continuation.tightening import Tightening
 from contfish.control.bangbang.extrapolation import INSTANT, Switches
 from contfish.control.infinite.accuracy import smooth, with_switches
 from contfish.control.paths.finite import FiniteHorizon
 from contfish.control.paths.remeshing import Lost, fits, full_steps, near
 from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities
 from contfish.space.parameters import with_values
@@ -26,7 +27,7 @@ RATIO = 4.0
 """The ratio of ε from one rung to the next."""
 ACCURACY = 1e-9
 
-_LEAST = 1e-10  # ε, relative to the first; below it a ramp is lost in rounding
+_MOST_RUNGS = 16  # ε is then 2e-10 of the first; below that a ramp is lost in rounding
 _MOST_STEPS = 120
 _MOST_ELEMENTS = 2500
 _MOST_WASTED = 6000  # time elements, in all the steps that failed
@@ -78,18 +79,18 @@ class Rung:
 def ladder(path: Trajectory, roughness: float) -> Iterator[Rung]:
     """Ever less regularized paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
     yield (rung := _resolved(path, 1.0, roughness))
-    stride, goal, wasted = RATIO, 1 / RATIO, 0
-    for _ in range(_MOST_STEPS // 4 if path.system.target.space.spec.domain else _MOST_STEPS):
-        if goal < _LEAST or stride < 1.01 or wasted > _MOST_WASTED or not affordable(rung.path):
+    stages, wasted = Tightening(shortest=0.007, growth=1.2, goal=_MOST_RUNGS, whole=True), 0
+    for ahead in islice(stages, _MOST_STEPS // 4 if path.system.target.space.spec.domain else _MOST_STEPS):
+        if wasted > _MOST_WASTED or not affordable(rung.path):
             return
-        epsilon = goal if rung.epsilon / stride < goal * 1.001 else rung.epsilon / stride
         try:
-            rung, stride = _resolved(_steeper(rung, epsilon / rung.epsilon), epsilon, roughness), stride**1.2
-        except (Lost, NoSaddle, Unsteerable):
-            stride, wasted = np.sqrt(rung.epsilon / epsilon), wasted + rung.path.system.mesh.elements
-        if rung.epsilon == goal:
+            rung = _resolved(_steeper(rung, RATIO**-ahead / rung.epsilon), RATIO**-ahead, roughness)
+        except Lost:  # a shorter step may do
+            wasted += rung.path.system.mesh.elements
+            continue
+        stages.accept()
+        if ahead % 1 == 0:
             yield rung
-            goal /= RATIO
 
 
 def affordable(path: Trajectory) -> bool:
@@ -115,7 +116,7 @@ def _steeper(rung: Rung, factor: float) -> Trajectory:
             break
         if np.abs(step / guess.scale).max() < ACCURACY:
             return system.path(u)
-    raise Lost
+    raise Lost("Newton's method does not converge as the ramps of its linear controls grow steeper")
 
 
 def _resolved(path: Trajectory, epsilon: float, roughness: float) -> Rung:

@@ -110,9 +110,8 @@ class TargetSearch:
         try:
             if any(self._along_line(target, patience, every) for target in self._targets()) or self._target:
                 return
-        except Unsteerable:
-            reason = "a state that no control acts on there grows away from the target, as an absent species may"
-            self.failure = self.task.unreached(reason)
+        except Unsteerable as loss:
+            self.failure = self.task.unreached(str(loss))
             return
         raise ComputationError(
             f"no path to {self.task.point.label or 'this target'} can be computed: "

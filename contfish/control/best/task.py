@@ -14,7 +14,6 @@ from contfish.control.infinite.paths import recorded_to_target
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.control.targets.target import Target
 from contfish.progress import Listener, ProgressStep
 from contfish.records import PathRecord, PointRecord
@@ -64,10 +63,8 @@ class TargetTask(Task):
                 system = coarse.system.in_space(space)
                 coarse = system.path(coarse.carried(system))  # it is solved along with its first new time mesh
             return refined_path(coarse, self.tolerance)
-        except Lost:
-            return Shortfall(1.0, "the path that it led to does not survive on a finer mesh")
-        except (NoSaddle, Unsteerable):
-            return Shortfall(1.0, "on the finer mesh that the path needs, the target is no saddle point")
+        except Lost as loss:
+            return Shortfall(1.0, f"the path that it led to does not survive on a finer mesh: {loss}")
 
     def checked(self, record: PathRecord, result: Accurate) -> PathRecord:
         """The record of an accurate path with its checks, if those are asked for."""

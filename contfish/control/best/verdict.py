@@ -160,7 +160,7 @@ def path_of(task: Task, optimum: Optimum, canonical: bool) -> PathRecord:
         try:
             return arc_path(task.header, optimum, task.tolerance)
         except Unresolved as cause:
-            header = replace(header, reason=f"{header.reason}; it is the rival's policy, since {cause}")
+            header = replace(header, reason=f"{header.reason}; it is the policy of the direct search, since {cause}")
     if problem.horizon < np.inf or problem.inequalities:
         return report.policy_record(header, optimum, fate)
     with within(Budget(_POLISHING)):

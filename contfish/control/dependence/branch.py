@@ -24,7 +24,7 @@ from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.paths.walk import OUTGROWN
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
+from contfish.control.targets.saddle import SaddlePoint
 from contfish.records import End, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import stored_mesh
@@ -87,7 +87,7 @@ class Variation:
         galerkin = space.at({self.parameter: p})
         try:
             return PathSystem(SaddlePoint(galerkin, u), self.initial(galerkin), mesh)
-        except (NoSaddle, Unsteerable):
+        except Lost:
             raise Rejected(Failure.TARGET) from None
 
 
@@ -186,7 +186,7 @@ class PathProblem(ABC):
     def _measured(self, node: Node, event: Event) -> tuple[Trajectory, float]:
         """The path to the tolerance. At a fold the parameter must be free to move, on a mesh that is only halved."""
         path, limits = self.path(node.x), self.variation.limits
-        with suppress(Lost, NoSaddle):  # then its error is estimated as a fold's is
+        with suppress(Lost):  # then its error is estimated as a fold's is
             if event.kind in (PointKind.REGULAR, PointKind.AT):
                 result = _accurate(path, self.variation.tolerance)
                 return result.path, result.error

@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
+from contfish.continuation.failures import Failure
 from contfish.continuation.system import Rejected, System
 from contfish.control.dependence import tails
 from contfish.control.dependence.restoring import Start, at_parameters
@@ -20,7 +21,6 @@ from contfish.control.paths.finite import FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, fits, full_steps, solved_on
 from contfish.control.paths.switches import switches
 from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.model.layout import REGULARIZATION
 from contfish.space.outputs.quantities import Quantities
 from contfish.steady.derivatives import slope, typical
@@ -88,8 +88,8 @@ class PathTangents(Tangents):
     def _posed(self, changed: Mapping[str, float]) -> tuple[PathSystem, Reading]:
         try:
             system = at_parameters(self._path.system, changed, self._start) if changed else self._path.system
-        except (NoSaddle, Unsteerable):
-            raise Rejected from None
+        except Lost:
+            raise Rejected(Failure.TARGET) from None
         return system, lambda u: self._quantities(system.path(u))
 
     def _quantities(self, path: Trajectory) -> dict[str, float]:

@@ -82,7 +82,7 @@ def _forced_times(cycle: Cycle, laps: np.ndarray) -> np.ndarray:
 
 def _stretched(mesh: TimeMesh, anchors: np.ndarray, moved: np.ndarray) -> TimeMesh:
     if len(anchors) != len(moved):
-        raise NoSaddle
+        raise NoSaddle("a jump in time has entered or left the span of the path")
     return TimeMesh(np.interp(mesh.breaks, anchors, moved))
 
 

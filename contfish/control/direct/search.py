@@ -1,6 +1,6 @@
 """The direct search: local optima from several guesses, each valued by simulation and refined as far as is asked."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from contfish.control.direct.policies import Scales, guesses
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.replay import Valued
 from contfish.control.direct.thresholds import CROSSING_ERROR, thresholds
+from contfish.progress import Listener
 
 COARSE = 1e-3
 """The relative error to which each local optimum is taken before they are compared."""
@@ -83,7 +84,7 @@ class DirectSearch:
     Its limits are counts of work and not times, so that its results repeat.
     """
 
-    def __init__(self, problem: ControlProblem, say: Callable[[str], None]) -> None:
+    def __init__(self, problem: ControlProblem, say: Listener) -> None:
         self.problem, self._say = problem, say
         self.scales = Scales(problem)
         problem.size_controls(self.scales.levels)

@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.model.expressions.lookup import Lookup
 from contfish.model.expressions.rewriting import ZERO, replaced, terms
-from contfish.model.expressions.tree import Call, Expression, Name, Number, names
+from contfish.model.expressions.tree import ORDERINGS, Call, Expression, Name, Number, names
 from contfish.model.switching import is_truth
 
 Symbol = Any
@@ -37,8 +37,6 @@ _OPERATIONS: dict[str, Callable[..., Symbol]] = {
     "where": ca.if_else,
 }
 """All other functions have the same name in CasADi."""
-
-_ORDERINGS = ("<", "<=", ">", ">=")
 
 
 class Translation:
@@ -77,11 +75,11 @@ class Translation:
         if isinstance(function, Lookup):
             return _looked_up(function, *arguments)
         exact = (_OPERATIONS.get(function) or getattr(ca, function))(*arguments)
-        if function in (*_ORDERINGS, "min", "max", "abs") and names(call) & self._unknowns:
+        if function in (*ORDERINGS, "min", "max", "abs") and names(call) & self._unknowns:
             excess = arguments[0] - (arguments[1] if len(arguments) > 1 else 0)
             parts = [term for side in call.arguments for _, term in terms(side)]
             measure = self
-            if function not in _ORDERINGS:
+            if function not in ORDERINGS:
                 parts = [replaced(term, {Name(n): Number(size) for n, size in self._sizes.items()}) for term in parts]
                 if all(term == ZERO or names(term) & self._controls for term in parts):
                     measure = self._typical

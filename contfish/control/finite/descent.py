@@ -10,10 +10,11 @@ from scipy.optimize import brentq
 
 from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite import guesses
-from contfish.control.finite.search import ACCURACY, Say, soft_system
+from contfish.control.finite.search import ACCURACY, soft_system
 from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 
 _STEPS = 100
 _MOST_SWEEPS = 200
@@ -21,7 +22,7 @@ _SETTLED = 1e-6
 _OFFSETS = np.concatenate([-(4.0 ** np.arange(8, -11, -1)), [0.0], 4.0 ** np.arange(-10, 9)])
 
 
-def descend(problem: FiniteHorizon, say: Say) -> tuple[FiniteHorizonTrajectory, np.ndarray]:
+def descend(problem: FiniteHorizon, say: Listener) -> tuple[FiniteHorizonTrajectory, np.ndarray]:
     """The path, and the costates at t = 0 as sweeps × states. Newton's method then takes out Euler's error."""
     if (first := guesses.at_start(problem)) is None:
         raise _failure(problem, "no costates were found at which the controls exist")

@@ -15,7 +15,7 @@ from contfish.continuation.scales import field_sizes
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.direct.fate import Fate
 from contfish.control.direct.meshes import shortfalls
-from contfish.control.finite.solving import horizon_record
+from contfish.control.finite.solving import horizon_record, until
 from contfish.control.paths.finite import FiniteHorizonTrajectory, tied_system
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.task import Task
@@ -77,16 +77,7 @@ def _trusted_until(path: FiniteHorizonTrajectory) -> float:
 
 def _reported(record: PathRecord, reason: str, end: float, rest: float) -> PathRecord:
     """The record up to the time `end`, with the `rest` of its value. Arrow's condition proves nothing of that."""
-    kept = record.series["t"] <= max(end, record.series["t"][1])
-    measures = {
-        name: figure
-        for name, figure in record.measures.items()
-        if name not in ("distance", "check.concave", "sample_error")
-    }
+    record = until(record, end)
+    measures = {name: figure for name, figure in record.measures.items() if name != "check.concave"}
     measures |= {name: measures[name] + rest for name in ("value", "simulated")}
-    measures["horizon"] = float(record.series["t"][kept][-1])
-    arrays = {name: a[a[:, 0] <= end] if name.startswith("switches.") else a for name, a in record.arrays.items()}
-    series = {name: samples[kept] for name, samples in record.series.items()}
-    arrays = {name: array for name, array in arrays.items() if len(array) and name != "stiffness"}
-    profiles = {name: rows[kept] if rows.ndim > 1 else rows for name, rows in record.profiles.items()}
-    return replace(record, reason=reason, measures=measures, series=series, profiles=profiles, arrays=arrays)
+    return replace(record, reason=reason, measures=measures)

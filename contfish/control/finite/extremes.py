@@ -1,6 +1,5 @@
 """The set of end states that the controls can reach, as a record: each state's extremes, and the outline of a pair."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,9 @@ from contfish.bvp.mesh import TimeMesh
 from contfish.control.finite.reach import Reach
 from contfish.control.finite.steering import Steering
 from contfish.control.paths.horizon import time_anchors
+from contfish.errors import missed
 from contfish.model.specification import Specification
+from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, Origin, PointKind, PointRecord
 from contfish.space.discretization import Galerkin
 
@@ -22,7 +23,7 @@ def reachable_record(
     galerkin: Galerkin,
     start: np.ndarray,
     origin: Origin,
-    say: Callable[[str], None],
+    say: Listener,
 ) -> BranchRecord:
     """`galerkin` is that of the open loop. The origin's settings have the `tolerance`, and the names of any `pair`."""
     names, tolerance, pair = list(spec.states), origin.settings["tolerance"], origin.settings["pair"]
@@ -41,6 +42,5 @@ def reachable_record(
     if pair:
         spans = np.array([np.ptp(record.column(name)) for name in pair])
         points += [point(PointKind.REGULAR, each.end) for each in search.outline([*map(names.index, pair)], spans)]
-    worst = np.nanmax(record.measure("error"))
-    notes = [f"an estimated error of {worst:.1e} misses the tolerance {tolerance:g}."] if worst > tolerance else []
-    return replace(record, points=tuple(points), warnings=tuple(notes))
+    notes = missed("a point", float(np.nanmax(record.measure("error"))), tolerance)
+    return replace(record, points=tuple(points), warnings=notes)

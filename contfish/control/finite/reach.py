@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
-from contfish.control.finite.search import Say
 from contfish.control.finite.steering import Steering
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Maps end states to a number of about unit size, and its gradient."""
@@ -36,7 +36,7 @@ class ReachedState:
 class Reach:
     """Extreme end states, by L-BFGS-B on piecewise constant controls, from several guesses."""
 
-    def __init__(self, steering: Steering, controls: int, tolerance: float, say: Say) -> None:
+    def __init__(self, steering: Steering, controls: int, tolerance: float, say: Listener) -> None:
         random, shape = np.random.default_rng(0), (steering.cells.elements, controls)
         halves = np.arange(shape[0])[:, None] < shape[0] / 2 + np.zeros(controls)
         self._guesses = [*(np.full(shape, fraction) for fraction in (0.5, 0.0, 1.0)), 1.0 * halves, 1.0 - halves]

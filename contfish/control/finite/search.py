@@ -1,6 +1,6 @@
 """Find the paths over a finite horizon: to a soft end condition from several guesses, and then to the true one."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -22,9 +22,8 @@ from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem
 from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Change, Walk, better_meshes
 from contfish.control.rival.seeding import unknowns
+from contfish.progress import Listener
 from contfish.space.outputs.quantities import Quantities
-
-Say = Callable[[str], None]
 
 ACCURACY = 1e-5
 """The accuracy of a coarse path."""
@@ -73,7 +72,7 @@ def _eased(system: PathSystem[FiniteHorizon], **changes: Any) -> _EasedSystem:
     return replace(own, **changes)
 
 
-def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Say) -> Iterator[FiniteHorizonTrajectory]:
+def soft_paths(problem: FiniteHorizon, seeds: Iterable[Candidate], say: Listener) -> Iterator[FiniteHorizonTrajectory]:
     """Distinct coarse paths: from the direct search's policies, and from the start. Raises Lost if there is none.
 
     Where there is no policy at all, as in a game, several constant guesses and a short horizon take their place.
@@ -135,7 +134,7 @@ def _inwards(problem: FiniteHorizon, u: np.ndarray) -> np.ndarray:
     return inwards
 
 
-def tightened(path: FiniteHorizonTrajectory, say: Say) -> FiniteHorizonTrajectory:
+def tightened(path: FiniteHorizonTrajectory, say: Listener) -> FiniteHorizonTrajectory:
     """Stiffen the springs until the final states are met, or the path comes no closer to them."""
     if not path.system.target.fixed.any():
         return path
@@ -197,7 +196,7 @@ def _released(
     return next((_eased(path.system, rest=None).path(path.u) for p, path in walk if p == 1), None)
 
 
-def _from_short_horizon(system: PathSystem[FiniteHorizon], rest: np.ndarray, say: Say) -> FiniteHorizonTrajectory:
+def _from_short_horizon(system: PathSystem[FiniteHorizon], rest: np.ndarray, say: Listener) -> FiniteHorizonTrajectory:
     """Continuation in the horizon, from a short one. Raises Lost, with how far it has come and what happens there."""
     if not (short := _released(_eased(system, pace=_SHORT), rest)):
         raise Lost(UNBOUNDED)

@@ -9,7 +9,7 @@ import numpy as np
 
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
-from contfish.control.finite.search import ACCURACY, CLOSED, UNBOUNDED, Say, alike, tightened
+from contfish.control.finite.search import ACCURACY, CLOSED, UNBOUNDED, alike, tightened
 from contfish.control.infinite.accuracy import Accurate
 from contfish.control.infinite.coarse import coarse_space_between, working_space
 from contfish.control.infinite.paths import recorded
@@ -17,6 +17,7 @@ from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, full_steps, solved_on
 from contfish.control.paths.task import Task
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.records.checks import optimality
 from contfish.space.outputs.quantities import Quantities
@@ -42,7 +43,7 @@ def coarse_problem(task: Task) -> FiniteHorizon:
     return first.on(coarse_space_between(task.space, [task.initial, first.finals], first.horizon))
 
 
-def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) -> list[SolvedPath]:
+def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Listener) -> list[SolvedPath]:
     """The results that coarse paths lead to: the best first, and then those that are not admissible.
 
     If none meets the final states, there is only the nearest. If there is none at all, an error gives the cause.
@@ -60,7 +61,8 @@ def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Say) 
                 try:
                     result = _accurate(task, path, task.tolerance)
                 except Lost as loss:
-                    cause = f"a path to the horizon was found, but is lost on finer meshes: {str(loss) or _RUNS_AWAY}"
+                    cause = f"a path to the horizon was found, but is lost on finer meshes: {loss}"
+                    cause += f"; {_RUNS_AWAY}" if loss.diverged else ""
                     continue
             if (path := cast(FiniteHorizonTrajectory, result.path)).gap > allowed:
                 short.append(path)
@@ -109,6 +111,18 @@ def horizon_record(task: Task, result: Accurate, path: FiniteHorizonTrajectory) 
     series = {**record.series, "t": np.where(times < (1 - 2 * _BESIDE) * target.horizon, times, target.horizon)}
     record = replace(record, series=series, arrays={**record.arrays, "stiffness": target.stiffness})
     return checked(record, target.space, task.initial, result.conjugate_points)
+
+
+def until(record: PathRecord, end: float) -> PathRecord:
+    """The first part of a path to an artificial horizon, as a result for an infinite one."""
+    kept = record.series["t"] <= max(end, record.series["t"][1])
+    series = {name: samples[kept] for name, samples in record.series.items()}
+    profiles = {name: rows[kept] if rows.ndim > 1 else rows for name, rows in record.profiles.items()}
+    arrays = {name: a[a[:, 0] <= end] if name.startswith("switches.") else a for name, a in record.arrays.items()}
+    arrays = {name: array for name, array in arrays.items() if len(array) and name != "stiffness"}
+    measures = {name: figure for name, figure in record.measures.items() if name not in ("distance", "sample_error")}
+    measures["horizon"] = float(series["t"][-1])
+    return replace(record, series=series, profiles=profiles, arrays=arrays, measures=measures)
 
 
 def _nearest(task: Task, path: FiniteHorizonTrajectory) -> SolvedPath:

@@ -12,7 +12,7 @@ from contfish.control.games.horizons import limit_path, to_horizon
 from contfish.control.games.verdict import is_refuted, ranked, with_responses
 from contfish.control.paths.task import Task
 from contfish.control.paths.work import Budget, within
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, cause_of
 from contfish.progress import Listener
 from contfish.records import PathKind, PathRecord, PointRecord
 from contfish.space.outputs.accounts import discounts
@@ -32,7 +32,7 @@ def _finite(task: Task, say: Listener) -> list[PathRecord]:
     try:
         paths = [outcome.record for outcome in to_horizon(task, say)]
     except ComputationError as error:
-        paths = [replace(task.header, reason=str(error).removeprefix(f"{task.space.spec.source}: ").rstrip("."))]
+        paths = [replace(task.header, reason=cause_of(error, task.space.spec.source))]
     return [with_responses(path, task.space, task.initial, say) for path in paths]
 
 

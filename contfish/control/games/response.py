@@ -21,6 +21,7 @@ from contfish.model import layout
 from contfish.model.expressions.rewriting import ZERO, replaced
 from contfish.model.expressions.tree import Expression, Name, names
 from contfish.model.specification import DOMAIN, Specification, State
+from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import stored_mesh
@@ -37,7 +38,7 @@ _COARSE_MESH = 5e-3  # the relative gain that the search's coarse mesh of a doma
 
 @np.errstate(all="ignore")
 def gains(
-    path: PathRecord, space: Discretization, game: Specification, initial: Initial, say: Callable[[str], None]
+    path: PathRecord, space: Discretization, game: Specification, initial: Initial, say: Listener
 ) -> dict[str, float | None]:
     """What each player is sure to gain by its best response, relative; None if the search finds it no policy.
 

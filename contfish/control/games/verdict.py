@@ -1,11 +1,12 @@
 """Which of the paths that meet every player's first-order conditions are equilibria."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from contfish.control.games.response import gains
 from contfish.control.paths.task import Task
 from contfish.model.specification import Specification
+from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.records.checks import checks
 from contfish.space.discretization import Discretization
@@ -19,7 +20,7 @@ def with_responses(
     path: PathRecord,
     space: Discretization,
     initial: Initial,
-    say: Callable[[str], None],
+    say: Listener,
     game: Specification | None = None,
 ) -> PathRecord:
     """The path with the check `response`, which it has only if every player was checked or one of them gains.

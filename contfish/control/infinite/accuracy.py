@@ -63,7 +63,7 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     if has_fronts(path):
         in_space, blur = with_fronts(path, halved, accuracy)
     if not np.isfinite(in_space + in_time):
-        raise Lost
+        raise Lost("its value is not finite")
     blurred = f"a current carries a sharp front, so its profiles are good to only about {blur:.0e}."
     notes, sample_error = (blurred,) if blur > np.sqrt(tolerance) else (), max(of_profiles + of_samples, blur)
     return Accurate(halved, in_space + in_time, found, notes, None, sample_error, sample_error <= 2 * aim < np.inf)
@@ -80,7 +80,7 @@ def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float)
         if not affordable or (path.roughness.max() <= roughness and path.distance <= distance):
             break
     if not path.distance <= 100 * distance:
-        raise Lost
+        raise Lost("it does not come near its target within as many time elements as can be afforded")
     return path
 
 

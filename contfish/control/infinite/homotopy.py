@@ -18,10 +18,9 @@ from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import Stalled, StepControl
 from contfish.continuation.system import Node, Rejected
 from contfish.control.infinite import regions
-from contfish.control.paths.remeshing import near
+from contfish.control.paths.remeshing import Lost, near
 from contfish.control.paths.system import PathSystem
 from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Walk, better_meshes
-from contfish.control.targets.saddle import NoSaddle
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.space.initial import Initial
 
@@ -118,7 +117,7 @@ class StartHomotopy:
                     yield path
                 return
             except (Stalled, Rejected) as error:
-                cause = "" if error.failure is Failure.STRAYED else f", for {error.failure}"
+                cause = "" if error.failure is Failure.STRAYED else f", for {error.failure.cause}"
             at_front = not self.shortfall and self.last.p >= self._watch.furthest
             if not (hops_left and at_front and (further := _hopped(self.last))):
                 break
@@ -149,7 +148,7 @@ class StartHomotopy:
     def _better(self, path: TargetTrajectory) -> list[PathSystem]:
         """Systems for a path that has outgrown its time mesh or its reduced space. Its own is the last resort there."""
         if path.roughness.max() <= OUTGROWN * ROUGHNESS and path.distance <= _DISTANCE:
-            with suppress(NoSaddle):
+            with suppress(Lost):
                 return [path.system.in_space(richer), path.system] if (richer := regions.enriched(path)) else []
             return []
         distance = _DISTANCE / 10 if path.distance > _DISTANCE / 2 else np.inf

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
+from contfish.continuation.failures import Failure
 from contfish.continuation.newton import chord, damped_newton
 from contfish.continuation.system import Rejected
 from contfish.control.paths.system import PathSystem, Trajectory
@@ -19,7 +20,12 @@ P = TypeVar("P", bound=Trajectory)
 
 
 class Lost(Exception):
-    """A path could not be solved, as on a finer mesh. The message, if there is one, is the cause."""
+    """A path could not be solved, as on a finer mesh. Its text is a clause that tells the user why."""
+
+    def __init__(self, cause: Failure | str) -> None:
+        super().__init__(cause.cause if isinstance(cause, Failure) else cause)
+        self.diverged = isinstance(cause, Failure)
+        """Whether all that is known is that Newton's method failed."""
 
 
 def fits(space: Discretization, elements: int) -> bool:
@@ -36,9 +42,11 @@ def solved_on(path: P, accuracy: float, mesh: TimeMesh | None = None, space: Dis
 def solved_in(path: P, system: PathSystem, accuracy: float) -> P:
     """Solve a path again in another system. Raises Lost."""
     guess = system.path(path.carried(system))
-    if (u := near(guess, accuracy)) is None and (u := damped_newton(system, guess.u, 1.0, iterations=25).u) is None:
-        raise Lost
-    return system.path(u)
+    if (u := near(guess, accuracy)) is not None:
+        return system.path(u)
+    if failure := (result := damped_newton(system, guess.u, 1.0, iterations=25)).failure:
+        raise Lost(failure)
+    return system.path(result.last)
 
 
 def near(guess: Trajectory, accuracy: float, sizes: np.ndarray | float = 0.0) -> np.ndarray | None:

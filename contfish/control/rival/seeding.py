@@ -12,7 +12,6 @@ from contfish.control.direct.candidate import Candidate
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import PathSystem
 from contfish.control.targets.cycle import Cycle
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.records import PointRecord
 from contfish.space.discretization import Discretization
@@ -76,7 +75,7 @@ def path_to(target: Target, initial: Initial, seed: Candidate) -> TargetTrajecto
     """The coarse canonical path that lies near a policy, if that leads to this steady state."""
     if isinstance(target, Cycle):
         return None
-    with suppress(Lost, NoSaddle, Unsteerable):
+    with suppress(Lost):
         last = last_states(seed, target.space)
         breaks = seed.mesh.breaks[: seed.tail + 1]
         states = unknowns(seed, target.space, breaks)[:, target.states]

@@ -7,7 +7,7 @@ the tolerance when it is recorded. Time may be continuous or discrete.
 
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -71,14 +71,15 @@ class ValueGap(Protocol[K]):
         """The Skiba point that differs from x only in x[free], in which the gain has this slope. Raises Unreached."""
 
 
-def skiba_curve(start: Indifference, parameter: str, limits: Range, tolerance: float, origin: Origin) -> BranchRecord:
+def skiba_curve(start: K, parameter: str, limits: Range, tolerance: float, origin: Origin) -> BranchRecord:
     """The curve through a Skiba point, both ways. If none leaves it, it has stalled there, and is that point alone."""
-    findings: _Findings[Any] = _Findings(parameter, limits, [(start.place, start)])
+    findings = _Findings(parameter, limits, [(start.place, start)])
     plan = BranchPlan(limits, max_points=_MOST_POINTS, steps=_STEPS, accuracy=_ACCURACY)
     points: tuple[PointRecord, ...] = (replace(start.record, kind=PointKind.REGULAR),)
     ends, cause = (End.STALLED, End.STALLED), "no Skiba point was found beside its last."
     try:
-        traced = trace_through(SkibaProblem(start, findings), start.place, plan, lambda *_: None, sizes=np.ones(1))
+        problem = SkibaProblem(start, findings)
+        traced = trace_through(problem, start.place, plan, lambda *_: None, sizes=np.ones(1))
         points, ends = tuple(point for point in traced.points if np.isfinite(point.error)), traced.ends
     except Unreached:
         cause = "one of its two paths could not be solved on the coarse meshes on which they are followed."

@@ -1,6 +1,6 @@
 """The best of all families along the line of starts, and the starts at which its target changes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -12,6 +12,7 @@ from contfish.control.infinite.routes import states_of
 from contfish.control.skiba.family import GRID, Destination, Pair, PathFamily, Unreached, uncovered
 from contfish.control.skiba.indifference import Change, doubt, gain, indifference
 from contfish.control.skiba.line import StartLine
+from contfish.progress import Listener
 from contfish.records import PathRecord, PointKind, PointRecord
 
 _NARROW = 5e-3  # starts that differ by more, with nothing reached between them, have a gap and no threshold
@@ -25,7 +26,7 @@ class Envelope:
         line: StartLine,
         families: Sequence[PathFamily],
         unstable: Sequence[PointRecord],
-        say: Callable[[str], None],
+        say: Listener,
     ) -> None:
         """`unstable` are the steady states that are no targets."""
         self._line, self._families, self._unstable, self._say = line, families, unstable, say

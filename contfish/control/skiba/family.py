@@ -17,7 +17,7 @@ from contfish.control.paths.remeshing import Lost, near, solved_on
 from contfish.control.paths.system import PathSystem
 from contfish.control.paths.walk import OUTGROWN, better_meshes
 from contfish.control.skiba.line import StartLine
-from contfish.control.targets.saddle import NoSaddle, Unsteerable
+from contfish.control.targets.saddle import Unsteerable
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.model.layout import REGULARIZATION
 from contfish.records import End, PathRecord, PointRecord
@@ -205,7 +205,7 @@ class _FixedPath:
     def moved(self, changed: Mapping[str, float], line_at: LineAt, position: float) -> "_FixedPath":
         try:
             target = self.path.system.target.on(with_values(self.path.system.target.space, changed))
-        except (NoSaddle, Unsteerable):
+        except Lost:
             raise Unreached(End.TARGET) from None
         line = line_at(target.galerkin) if changed else self.line
         return _FixedPath(self._towards(target, line.at(position), _SMOOTH), line, self.sizes)

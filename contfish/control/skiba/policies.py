@@ -3,7 +3,7 @@
 They are those that reach no target or, under constraints, all: no homotopy of canonical paths knows their arcs.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from contfish.control.rival.search import Rival
 from contfish.control.rival.seeding import distance_of_end, last_states
 from contfish.control.skiba.family import GRID, Destination, LineAt, PathFamily, Unreached, uncovered
 from contfish.control.skiba.line import StartLine
+from contfish.progress import Listener
 from contfish.records import PathRecord, PointRecord
 from contfish.space.discretization import Galerkin
 from contfish.space.initial import Initial
@@ -145,7 +146,7 @@ def policy_families(
     line: StartLine,
     families: Sequence[PathFamily],
     targets: Sequence[PointRecord],
-    say: Callable[[str], None],
+    say: Listener,
 ) -> list[PathFamily]:
     """The families of an ODE's policies, from both ends, the middle, and wherever the `families` have no path.
 

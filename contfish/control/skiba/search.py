@@ -1,6 +1,6 @@
 """Find the families of paths along a line of starts: seek paths from a few starts, and follow each to both sides."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby, islice
 
@@ -17,6 +17,7 @@ from contfish.control.skiba.policies import policy_families
 from contfish.control.targets.saddle import Unsteerable
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.records import PointRecord
 from contfish.space.initial import Initial
 
@@ -24,9 +25,7 @@ _MOST_SEEDS = 4
 _MARGIN = 0.01  # the fraction of the line beyond the end of a family in which no new one is sought
 
 
-def families_along(
-    line: StartLine, free: TargetTask, tasks: Sequence[TargetTask], say: Callable[[str], None]
-) -> list[PathFamily]:
+def families_along(line: StartLine, free: TargetTask, tasks: Sequence[TargetTask], say: Listener) -> list[PathFamily]:
     """The families of canonical paths to the targets of the `tasks`, and of policies. `free` has no target."""
     if free.space.spec.constraints:  # no homotopy of canonical paths knows their arcs
         return policy_families(free, line, [], [task.point for task in tasks], say)

@@ -13,7 +13,8 @@ import scipy.linalg as la
 
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.scales import field_sizes
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint, Unsteerable
+from contfish.control.paths.remeshing import Lost
+from contfish.control.targets.saddle import GONE, NoSaddle, SaddlePoint
 from contfish.control.targets.target import Target
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Dense
@@ -38,7 +39,7 @@ class Member(SaddlePoint):
         rates = sorted(la.eigvals(self._flow), key=abs)
         slowest = min((-rate.real for rate in rates[dimension:]), default=galerkin.discount)
         if not abs(rates[dimension - 1]) < _NEUTRAL * min(slowest, galerkin.discount):
-            raise NoSaddle
+            raise NoSaddle("the target lies on no continuum on the mesh of the path")
         left, _, right = la.svd(self._flow)
         left, right = left[:, -dimension:].T, right[-dimension:].T
         neutral = right @ np.linalg.solve(left @ right, left)
@@ -61,7 +62,7 @@ class Member(SaddlePoint):
         aim[self.states] = v
         u = damped_newton(_Pulled(self.galerkin, pull, aim), self.u, 0.0, iterations=40).u
         if u is None or not self.is_selected_by(v - u[self.states] + self.u[self.states], 1e3 * _SETTLED):
-            raise NoSaddle
+            raise NoSaddle("no member of the continuum was found for the path to end at")
         return u
 
     def is_selected_by(self, v: np.ndarray, slack: float = _SETTLED) -> bool:
@@ -102,7 +103,7 @@ class Continuum(Member):
         guess = space.carried(nodal[None], source.mesh)[0]
         problem = ModelProblem(space, Settings(1.0))
         if (u := guess if space.mesh == source.mesh else families.nearest_solution(problem, guess, 0.0)) is None:
-            raise NoSaddle
+            raise NoSaddle(GONE)
         return cls(space.at({}), u, dimension)
 
     def on(self, space: Discretization) -> "Continuum":
@@ -114,7 +115,7 @@ class Continuum(Member):
         guess, problem = self.u.copy(), ModelProblem(self.space, Settings(1.0))
         guess[self.states] = v
         member, fraction = self._own, 1.0
-        with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
+        with suppress(Lost, np.linalg.LinAlgError):
             u = families.nearest_solution(problem, guess, 0.0)
             if u is not None and self._is_valid(u) and families.connected(problem, self.u, u, 0.0):
                 member = Member(self.galerkin, u, self.dimension)
@@ -153,7 +154,7 @@ class Continuum(Member):
     def _selected(self, v: np.ndarray) -> Member | None:
         """The member that v selects. The search begins at the last, since a path's end moves little between calls."""
         member = self._latest
-        with suppress(NoSaddle, Unsteerable, np.linalg.LinAlgError):
+        with suppress(Lost, np.linalg.LinAlgError):
             for _ in range(_MOST_MOVES if np.isfinite(v).all() else 0):
                 if member.is_selected_by(v):
                     self._latest = member

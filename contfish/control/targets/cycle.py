@@ -17,7 +17,7 @@ from contfish.bvp.sweep import Blocks, RiccatiFactors
 from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.scales import field_sizes
-from contfish.control.targets.saddle import NoSaddle
+from contfish.control.targets.saddle import GONE, NoSaddle
 from contfish.control.targets.target import Target
 from contfish.periodic import timemesh as periodic
 from contfish.periodic.models import ModelFlow
@@ -96,10 +96,10 @@ class Cycle(Target):
         """The cycle on `space` that belongs to one on any mesh."""
         problem, u = posed(guess.on(flow_on(space), guess.mesh), 1.0)
         if (solved := damped_newton(problem, u, 0.0, iterations=12).u) is None:
-            raise NoSaddle
+            raise NoSaddle(GONE)
         with suppress(np.linalg.LinAlgError):
             return cls(problem.orbit(solved, 0.0))
-        raise NoSaddle
+        raise NoSaddle("the linearization about the cycle is singular")
 
     @property
     def rates(self) -> np.ndarray:
@@ -233,7 +233,7 @@ class Cycle(Target):
                 break
             if change <= 1e-7 * np.abs(last / units).max() + 1e-12:
                 return np.vstack([feedbacks, last[None]]), np.einsum("k,ekab->eab", LAST, responses[:, :, states])
-        raise NoSaddle
+        raise NoSaddle("the feedback about the cycle does not settle, so it has no stable manifold to end on")
 
     def _floquet_rates(self) -> np.ndarray:
         """The slowest rate at which paths approach, and the fastest at which anything moves."""
@@ -245,7 +245,7 @@ class Cycle(Target):
             multipliers = np.delete(multipliers, np.abs(multipliers - 1).argmin())
         decay = min(-np.log(np.abs(multipliers).max(initial=1e-300)), _STRONGEST)
         if not decay > 6 * (len(self._vertices) - 1) / MOST_ELEMENTS:
-            raise NoSaddle
+            raise NoSaddle("paths approach the cycle too slowly to be followed to it")
         jacobian = self.galerkin.jacobians(*self.orbit.at(self._phases[:1]))[0]
         fastest = np.abs(np.linalg.eigvals(np.linalg.solve(self.mass, jacobian))).max()
         return -np.array([decay / self.period, max(fastest, _STRONGEST / self.period)])

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg as la
 
 from contfish.continuation.scales import field_sizes
+from contfish.control.paths.remeshing import Lost
 from contfish.control.targets.target import Target
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.outputs.accounts import discounts, earnings
@@ -14,14 +15,18 @@ from contfish.steady.nearby import solution_near
 from contfish.steady.problem import ModelProblem, Settings
 
 _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
+GONE = "the target was not found again on the mesh of the path"
 
 
-class NoSaddle(Exception):
+class NoSaddle(Lost):
     """A target does not exist on this mesh, or has a defect there."""
 
 
-class Unsteerable(Exception):
+class Unsteerable(Lost):
     """The stable manifold has the right dimension, but is no graph over the states."""
+
+    def __init__(self) -> None:
+        super().__init__("a state that no control acts on there grows away from the target, as an absent species may")
 
 
 class SaddlePoint(Target):
@@ -34,14 +39,14 @@ class SaddlePoint(Target):
         jacobian = galerkin.jacobian(u).dense()
         flow = jacobian if galerkin.mass is None else galerkin.mass.solve(jacobian)
         if not np.isfinite(flow).all():
-            raise NoSaddle
+            raise NoSaddle("the Jacobian at the target is not finite")
         with np.errstate(invalid="ignore"):  # SciPy casts the factors to integers, and does not use them
             balanced, (scale, _) = la.matrix_balance(flow, permute=False, separate=True)
         if self.space.spec.is_game and not edge:  # along a continuum of equilibria, a path keeps to one member
             edge = -_NEUTRAL * galerkin.discount
         form, vectors, stable = la.schur(balanced, sort=lambda real, imaginary=0.0: real < edge)
         if stable != len(self.states):
-            raise NoSaddle
+            raise NoSaddle(f"the target has defect {len(self.states) - stable} on the mesh of the path")
         *_, inverse, singular = la.lapack.dgesv(vectors[self.states, :stable], np.eye(stable))
         if singular or not np.abs(inverse).max() < 1e11:
             raise Unsteerable
@@ -55,7 +60,7 @@ class SaddlePoint(Target):
         """The steady state on `space` that belongs to one on another mesh."""
         guess = space.carried(nodal[None], source.mesh)[0]
         if (u := solution_near(ModelProblem(space, Settings(1.0)), guess)) is None:
-            raise NoSaddle
+            raise NoSaddle(GONE)
         return cls(space.at({}), u)
 
     def on(self, space: Discretization) -> "SaddlePoint":

@@ -10,14 +10,14 @@ from contfish.discrete.rewriting import successors
 from contfish.discrete.step import PeriodMap
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO, call
-from contfish.model.expressions.tree import Call, Expression, names, walk
+from contfish.model.expressions.tree import ORDERINGS, Call, Expression, names, walk
 
 MOST_SHOCKS = 4
 
 _MOST_POINTS = 250
 _REACH = 6.0  # standard deviations; the chance of more is 1e-9
 _NEGLIGIBLE = 1e-11
-_SWITCHES = ("<", "<=", ">", ">=", "min", "max", "abs")
+_SWITCHES = (*ORDERINGS, "min", "max", "abs")
 
 
 def shock_rule(step: PeriodMap, level: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """Find the grid that suits a problem, and halve its cells until the value meets the tolerance."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +10,7 @@ from contfish.discrete.bellman.iteration import GridSolution, solved_on
 from contfish.discrete.bellman.quadrature import shock_rule
 from contfish.discrete.bellman.stage import RUINED, Decisions, Stage
 from contfish.errors import ComputationError
-
-Say = Callable[[str], None]
+from contfish.progress import Listener
 
 _CELLS = (64, 32)  # of the first grid, on each axis, for one state and for two
 _GAME_CELLS, _GAME_REACH = (384, 32), 0.3  # a game magnifies the errors of large cells, even of those far away
@@ -40,7 +39,7 @@ class Refined:
     """Of the extrapolated value at the start, relative. What is earned near the ends of the grid counts as error."""
 
 
-def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: float, say: Say) -> Refined:
+def refined(decisions: Decisions, start: np.ndarray, noisy: bool, tolerance: float, say: Listener) -> Refined:
     """Solve on ever finer grids, with Richardson's extrapolation.
 
     With one state, where cells are cheap, the grid itself meets the tolerance too.
@@ -85,7 +84,7 @@ def _beyond_grid(solution: GridSolution) -> float:
     return doubtful / solution.size
 
 
-def coarse_solution(decisions: Decisions, start: np.ndarray, say: Say) -> GridSolution:
+def coarse_solution(decisions: Decisions, start: np.ndarray, say: Listener) -> GridSolution:
     """A solution without shocks, and only as accurate as a guess needs to be."""
     stages, level = (
         _Stages(decisions, start, False),
@@ -108,7 +107,7 @@ class _Stages:
         return Stage(self.decisions, grid, rule, np.vstack([grid.x, self.start]), tolerance)
 
 
-def _pilot(stages: _Stages, tolerance: float, say: Say) -> GridSolution:
+def _pilot(stages: _Stages, tolerance: float, say: Listener) -> GridSolution:
     """A solution on a coarse grid, which has been moved until it is dense where its own policy keeps the states."""
     axes, source, solution = _first_axes(stages.decisions, stages.start), stages.decisions.step.spec.source, None
     for _ in range(_PILOTS):

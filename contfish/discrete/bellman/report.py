@@ -7,7 +7,7 @@ import numpy as np
 from contfish.discrete.bellman.iteration import response_gain
 from contfish.discrete.bellman.refinement import Refined
 from contfish.discrete.bellman.stage import RUINED
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, missed
 from contfish.model.layout import TIME
 from contfish.records import GridKind, GridRecord, Origin
 
@@ -67,7 +67,6 @@ def _check_constraints(result: Refined) -> None:
 
 
 def _reservations(measures: dict[str, float], tolerance: float) -> Iterator[str]:
-    if not measures["error"] <= tolerance:
-        yield f"it misses the tolerance {tolerance:g}, with an estimated error of {measures['error']:.1e}."
+    yield from missed("it", measures["error"], tolerance)
     if (gain := measures.get("check.response", 0.0)) > 20 * max(measures["error"], tolerance):
         yield f"it is no equilibrium: one player's best response to the others' policies gains {gain:.1e}, relative."

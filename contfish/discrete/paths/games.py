@@ -1,6 +1,5 @@
 """Open-loop Nash equilibria in periods, by best responses: each player's controls against the others' as given."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +7,12 @@ import numpy as np
 from contfish.canonical.agents import agents
 from contfish.discrete.paths.direct import PeriodTranscription
 from contfish.discrete.paths.plan import PeriodPlan
+from contfish.progress import Listener
 
 _ROUNDS = 60
 
 
-def equilibrium(direct: PeriodTranscription, start: np.ndarray, say: Callable[[str], None]) -> PeriodPlan | None:
+def equilibrium(direct: PeriodTranscription, start: np.ndarray, say: Listener) -> PeriodPlan | None:
     """Let the players reply in turn, from equal parts of what each would do alone, so that none goes first."""
     step, players = direct.step, range(len(agents(direct.step.spec)))
     if not (guesses := direct.guesses(start, 1)):

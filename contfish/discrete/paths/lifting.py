@@ -12,9 +12,9 @@ import numpy as np
 
 from contfish.discrete.step import PeriodMap
 from contfish.model.expressions.rewriting import call, replaced
-from contfish.model.expressions.tree import Call, Expression, Name, names, walk
+from contfish.model.expressions.tree import COMPARISONS, Call, Expression, Name, names, walk
 
-_JUMPS = {"<", "<=", ">", ">=", "==", "!="}
+_JUMPS = {*COMPARISONS}
 _SWITCHES = {*_JUMPS, "min", "max", "abs", "where"}
 _MANY = 5
 

@@ -1,6 +1,6 @@
 """The search for the best path: canonical paths to each saddle point, and the direct search as their rival."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -17,6 +17,7 @@ from contfish.discrete.paths.plan import PeriodPlan
 from contfish.discrete.paths.report import resting_point
 from contfish.discrete.paths.sufficiency import is_supported
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.records import PointRecord
 
 _PLANNED = 40  # the longest horizon for which Bellman's equation in two states is worth its cost, as a guess
@@ -32,7 +33,7 @@ class BestPlanSearch:
         direct: PeriodTranscription,
         points: Sequence[PointRecord],
         saddles: Sequence[SaddleFixedPoint],
-        say: Callable[[str], None],
+        say: Listener,
     ) -> None:
         self.direct, self.points, self.saddles, self.say = direct, list(points), saddles, say
         self.step, self.tolerance = direct.step, direct.tolerance

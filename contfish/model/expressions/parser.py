@@ -8,13 +8,13 @@ from contfish.errors import InputError, suggestion
 from contfish.model.expressions.functions import FUNCTIONS, TOTALS
 from contfish.model.expressions.limits import MAX_LENGTH, MAX_NESTING, check_limits
 from contfish.model.expressions.tokens import Token, as_typed, excerpt, scan
-from contfish.model.expressions.tree import Call, Expression, Name, Number
+from contfish.model.expressions.tree import COMPARISONS, Call, Expression, Name, Number
 
 _OR, _AND, _COMPARISON, _SUM, _PRODUCT, _PREFIX, _POWER = range(1, 8)
 _PRECEDENCE = {
     "or": _OR,
     "and": _AND,
-    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON),
+    **dict.fromkeys(COMPARISONS, _COMPARISON),
     **dict.fromkeys(("+", "-"), _SUM),
     **dict.fromkeys(("*", "/"), _PRODUCT),
     **dict.fromkeys(("^", "**"), _POWER),

@@ -37,7 +37,7 @@ _ADVICE = {
     "|": "Write abs(…) for a magnitude, and 'or' for an alternative.",
     "%": "Write mod(a, b) for a remainder, and 0.05 for 5%.",
     "√": "Write sqrt(…).",
-    "∫": "Integrals inside expressions are not supported yet.",
+    "∫": "Write integral(…) for a total over the domain.",
     ";": "Separate arguments with ','.",
     "?:": "Write a choice as where(condition, a, b).",
     ".": "Functions and operators take no dot: write exp(x) and a * b.",

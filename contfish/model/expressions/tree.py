@@ -3,6 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+ORDERINGS = ("<", "<=", ">", ">=")
+COMPARISONS = (*ORDERINGS, "==", "!=")
+TRUTHS = (*COMPARISONS, "and", "or")
+"""The operators whose value is 1 or 0."""
+
 
 @dataclass(frozen=True)
 class Number:

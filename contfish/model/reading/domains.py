@@ -10,7 +10,7 @@ from contfish.geometry.meshfile import read_mesh
 from contfish.geometry.survey import Survey
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tokens import is_name
-from contfish.model.expressions.tree import Call, Expression, Number
+from contfish.model.expressions.tree import TRUTHS, Call, Expression, Number
 from contfish.model.outline import Outline, sites_of
 from contfish.model.reading.scope import CONSTANT, Kind, Scope
 from contfish.model.reading.section import Section, describe, parse_entry
@@ -19,7 +19,6 @@ from contfish.model.specification import BOUNDARY, DOMAIN, ROUND, SHAPES, Domain
 _MAX_ELEMENTS = 10_000_000
 _MAX_DEGREE = {1: 64, 2: 10, 3: 6}
 _MAX_PARTS = 100
-_TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or")
 
 
 def read_shape(table: Section) -> Domain:
@@ -135,7 +134,7 @@ def _parts(table: Section, shape: Domain, scope: Scope) -> dict[str, Expression]
             cause = "is taken" if is_name(name) else "must have letters, digits and '_' alone"
             raise table.error(name, f"the name '{name}' {cause}. Choose another.")
         parts[name] = condition = scope.read(table, name, CONSTANT | Kind.COORDINATE)
-        if not (isinstance(condition, Call) and condition.function in _TESTS) and condition != Number(1):
+        if not (isinstance(condition, Call) and condition.function in TRUTHS) and condition != Number(1):
             raise table.error(name, 'expected a condition on the coordinates, as in "y < 0.01 and x < 3".')
     return parts
 

@@ -1,6 +1,6 @@
 """The stable cycle that a simulation tends to: run until the motion returns to a Poincaré section where it left."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from contfish.periodic.models import ModelFlow
 from contfish.periodic.orbit import Orbit
 from contfish.periodic.system import CycleSettings
 from contfish.periodic.timemesh import PeriodMesh
+from contfish.progress import Listener
 from contfish.simulation.convergence import single_run
 from contfish.simulation.flow import Setup
 from contfish.simulation.run import Run
@@ -30,7 +31,7 @@ _MOST_RETURNS = 64
 _MOST_ELEMENTS = 300
 
 
-def attractor(flow: VectorField, setup: Setup, settings: CycleSettings, say: Callable[[str], None]) -> Resolved:
+def attractor(flow: VectorField, setup: Setup, settings: CycleSettings, say: Listener) -> Resolved:
     """The cycle that a simulation tends to. Raises ComputationError, with what the motion does instead."""
     assert isinstance(flow, ModelFlow)
     if totals := flow.steady.totals:

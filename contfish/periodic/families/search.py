@@ -13,6 +13,7 @@ from contfish.periodic.families import offshoots, tracing
 from contfish.periodic.families.births import Birth
 from contfish.periodic.flow import VectorField
 from contfish.periodic.problem import CycleProblem
+from contfish.progress import Listener
 from contfish.records import BranchRecord, End, PointRecord
 from contfish.steady.base import SteadyProblem
 
@@ -27,7 +28,7 @@ _POSITIONS = (0.53, 0.07, 0.91)  # in the range, at which forced cycles are soug
 class Families:
     """The families of periodic solutions that a search has traced, and what the user should know of that search."""
 
-    def __init__(self, name: str, plan: BranchPlan, store: Store, say: Callable[[str], None]) -> None:
+    def __init__(self, name: str, plan: BranchPlan, store: Store, say: Listener) -> None:
         self.name, self.plan, self._store, self.say = name, plan, store, say
         self.branches: list[BranchRecord] = []
         self.notes: list[str] = []
@@ -57,7 +58,7 @@ class Families:
 class CycleFamilies(Families):
     """The families of a flow's cycles. Each is traced once, however many of the starts lead to it."""
 
-    def __init__(self, problem: CycleProblem, plan: BranchPlan, store: Store, say: Callable[[str], None]) -> None:
+    def __init__(self, problem: CycleProblem, plan: BranchPlan, store: Store, say: Listener) -> None:
         super().__init__(problem.settings.parameter, plan, store, say)
         self.problem = problem
 

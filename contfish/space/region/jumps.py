@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from contfish.geometry.tessellation import Cells
-from contfish.model.expressions.tree import Call, Expression, Name, names
+from contfish.model.expressions.tree import ORDERINGS, Call, Expression, Name, names
 from contfish.model.specification import Specification
 from contfish.space.caching import Latest
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.frame import evaluated
 from contfish.space.region.layout import RegionLayout
 
-_JUMPS = ("<", "<=", ">", ">=", "mod")
+_JUMPS = (*ORDERINGS, "mod")
 _SAMPLES = 100_000
 
 

@@ -5,12 +5,12 @@
 V is a gain: minus the value, if that is a cost. With no free control the equation is linear.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.stochastic.diffusion import Diffusion, Response
 from contfish.stochastic.hjb import choice, peaks
 from contfish.stochastic.hjb.accounts import Accounts, discounting
@@ -162,9 +162,7 @@ class Equation:
         value = accounts.players.sum(axis=0) if len(accounts.players) and not self.diffusion.r else found.value
         return replace(found, value=value, rugged=self._rugged, players=accounts.players, breaches=accounts.breaches)
 
-    def marched(
-        self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True
-    ) -> ValueFunction:
+    def marched(self, times: np.ndarray, say: Listener, smooth: int = 0, survey: bool = True) -> ValueFunction:
         """Backward through `times` by implicit Euler, with the discounting over each step exact.
 
         The model may jump after every `smooth` steps, a power of 2. No slice of the policy is kept across such a time.

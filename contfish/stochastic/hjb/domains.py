@@ -1,6 +1,5 @@
 """Choose the range of the grid, and where it is dense, from solutions on coarse grids."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -8,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from contfish.progress import Listener
 from contfish.stochastic import landmarks
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.bellman import Equation, Undefined, ValueFunction
@@ -29,7 +29,7 @@ class GridFamily:
 
     diffusion: Diffusion
     axes: tuple[Axis, ...]
-    say: Callable[[str], None]
+    say: Listener
     faint: tuple[int, ...] = ()
     fine: float = 0.0
     """These two are as for an Equation."""
@@ -148,7 +148,7 @@ class GridFamily:
 
 
 def framed(
-    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None], fine: float = 0.0
+    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Listener, fine: float = 0.0
 ) -> tuple[GridFamily, ValueFunction, float]:
     """A frame, its coarsest solution, and the relative change in the value when its ends are moved further out."""
     axes = tuple(_first_axis(diffusion, start, state) for state in range(diffusion.n))

@@ -12,7 +12,6 @@ A stationary game may have many equilibria. This one is the limit of ever longer
 would cooperate, and of vanishing viscosity.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +20,7 @@ from scipy.interpolate import Akima1DInterpolator
 
 from contfish.continuation.newton import damped_newton
 from contfish.linear.matrices import Matrix, as_matrix
+from contfish.progress import Listener
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import choice
 from contfish.stochastic.hjb.accounts import Accounts, discounting
@@ -76,9 +76,7 @@ class Game(Equation):
                 break
         raise self._failure("as the horizon grows")
 
-    def marched(
-        self, times: np.ndarray, say: Callable[[str], None], smooth: int = 0, survey: bool = True
-    ) -> ValueFunction:
+    def marched(self, times: np.ndarray, say: Listener, smooth: int = 0, survey: bool = True) -> ValueFunction:
         diffusion, grid, steps = self.diffusion, self.grid, len(times) - 1
         values, k, policies = Accounts(diffusion, grid).players, diffusion.first_controls(grid.x), []
         responses, undiscounted = _Responses(self._own, values), values.sum(axis=0)

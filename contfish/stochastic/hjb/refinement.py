@@ -1,11 +1,12 @@
 """Widen and refine the grid until the value, and each switching stock, meets the tolerance."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, missed
+from contfish.progress import Listener
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.bellman import Undefined, ValueFunction
 from contfish.stochastic.hjb.constraints import outside
@@ -27,7 +28,7 @@ _RESPONSE = 20  # times the error: what a player may gain by a best response
 _SPOILED = 1e-3  # the relative change in the value at a node, when the ends move out, beyond which it is not valid
 
 
-def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None]) -> Answer:
+def solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Listener) -> Answer:
     """A policy may run into states at which no control keeps a constraint. Without noise, a fine then keeps it away."""
     answer, fine = _solved(diffusion, start, tolerance, say, 0.0), 0.0
     noisy = is_noisy(diffusion.spec, diffusion.parameters)
@@ -53,9 +54,7 @@ def _unkept(diffusion: Diffusion, name: str, noisy: bool) -> ComputationError:
     return ComputationError(f"{place}: no policy was found that keeps it from this start.")
 
 
-def _solved(
-    diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Callable[[str], None], fine: float
-) -> Answer:
+def _solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: Listener, fine: float) -> Answer:
     frame, coarsest, truncation = framed(diffusion, start, tolerance, say, fine)
     _check_finite(frame, coarsest, truncation, tolerance)
     frame = replace(frame, faint=_faint(frame, coarsest, tolerance))
@@ -85,12 +84,10 @@ def _solved(
             f"{diffusion.spec.source}: no feedback equilibrium was found: against the smooth solution of the players' "
             f"equations, one of them gains {100 * gain:.2g}% by a best response."
         )
-    notes = [missed(name, error, tolerance) for name, error in _required(frame, answer).items() if error > tolerance]
+    notes = [
+        note for name, error in _required(frame, answer).items() for note in missed(f"the {name}", error, tolerance)
+    ]
     return replace(answer, warnings=(*notes, *_held_back(frame, levels[1], tolerance)))
-
-
-def missed(name: str, error: float, tolerance: float) -> str:
-    return f"the {name} misses the tolerance {tolerance:g}, with an estimated error of {error:.1e}."
 
 
 def _check_finite(frame: GridFamily, solution: ValueFunction, truncation: float, tolerance: float) -> None:

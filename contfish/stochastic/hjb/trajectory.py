@@ -1,9 +1,8 @@
 """The course of the states under the best feedback policy of a model without noise, on a coarse grid."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from contfish.progress import Listener
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb.domains import framed
 
@@ -13,7 +12,7 @@ _STEPS = 200
 
 
 @np.errstate(all="ignore")
-def best_course(diffusion: Diffusion, start: np.ndarray, say: Callable[[str], None]) -> tuple[np.ndarray, ...]:
+def best_course(diffusion: Diffusion, start: np.ndarray, say: Listener) -> tuple[np.ndarray, ...]:
     """The best course of one state: the times, and rows of the state and of the controls.
 
     The HJB equation compares all policies at once, so this course leads the way to the global optimum.

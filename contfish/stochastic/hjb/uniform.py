@@ -4,24 +4,24 @@ The latter is that of Brites and Braumann (2017). Each step takes the control fr
 central inside, and one-sided of second order at the top. The lowest node is absorbing. It is not monotone.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from contfish.errors import ComputationError
+from contfish.errors import ComputationError, missed
+from contfish.progress import Listener
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.hjb import choice
 from contfish.stochastic.hjb.bellman import Equation, ValueFunction
 from contfish.stochastic.hjb.extrapolation import Answer
 from contfish.stochastic.hjb.grids import StateGrid
-from contfish.stochastic.hjb.refinement import missed
 from contfish.stochastic.hjb.switches import matched, switching_stocks
 
 
 def monotone(
-    diffusion: Diffusion, start: np.ndarray, rows: Sequence[np.ndarray], steps: int, say: Callable[[str], None]
+    diffusion: Diffusion, start: np.ndarray, rows: Sequence[np.ndarray], steps: int, say: Listener
 ) -> ValueFunction:
     equation = Equation(diffusion, StateGrid(rows), start)
     if diffusion.horizon == np.inf:
@@ -30,7 +30,7 @@ def monotone(
 
 
 def crank_nicolson(
-    diffusion: Diffusion, start: np.ndarray, rows: Sequence[np.ndarray], steps: int, say: Callable[[str], None]
+    diffusion: Diffusion, start: np.ndarray, rows: Sequence[np.ndarray], steps: int, say: Listener
 ) -> ValueFunction:
     grid, times = StateGrid(rows), np.linspace(0, diffusion.horizon, steps + 1)
     equation, (first, second) = Equation(diffusion, grid, start), _differences(rows[0])
@@ -75,7 +75,7 @@ def judged(
     for name, entry in found.items():
         error = "error" if name == "value" else f"{name}_error"
         measures |= {name: entry, error: abs(entry - true[name]) / (abs(true[name]) or 1.0) + true[error]}
-    notes = [missed("value", measures["error"], tolerance)] if measures["error"] > tolerance else []
+    notes = missed("the value", measures["error"], tolerance)
     ends = np.array([row[[0, -1]] for row in grid.rows])
     within = (ends[0, 0] < stocks) & (stocks < ends[0, 1]) & np.isfinite(near)
     return Answer(solution, measures, ends, tuple(notes), switches[within])

@@ -5,7 +5,7 @@ block in an interval follow from the seed alone: not from the policy, the number
 An interval is cut further at each time that the steps must land on.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from contfish.kernels.batches import LANES
-from contfish.progress import ProgressStep
+from contfish.progress import Listener, ProgressStep
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import FeedbackTable
 from contfish.stochastic.landmarks import Course
@@ -130,7 +130,7 @@ def sampled(
     experiment: Experiment,
     paths: int,
     level: int,
-    say: Callable[[str], None],
+    say: Listener,
     summarize: bool = True,
     course: bool = False,
 ) -> PathSample:

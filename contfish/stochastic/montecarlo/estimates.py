@@ -1,8 +1,9 @@
 """All that a Monte Carlo run is asked for, on one set of Brownian paths: values, comparisons and risks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from contfish.progress import Listener
 from contfish.simulation.conditions import Condition
 from contfish.stochastic.montecarlo.ensemble import Experiment, PathSample, sampled
 from contfish.stochastic.montecarlo.risks import Risk, risks_of, settled_level, watching
@@ -42,7 +43,7 @@ class SampleEstimate:
 
 
 def estimated(
-    question: Question, paths: int, tolerance: float, say: Callable[[str], None], like: SampleEstimate | None = None
+    question: Question, paths: int, tolerance: float, say: Listener, like: SampleEstimate | None = None
 ) -> SampleEstimate:
     """The end and the steps are chosen for the tolerance, or are those of an estimate that it is `like`."""
     if like:

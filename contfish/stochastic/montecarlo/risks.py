@@ -3,7 +3,7 @@
 The conditions are watched in runs of their own, on the same Brownian paths, so that they change no other result.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from contfish.model.expressions.rewriting import call, replaced, total
 from contfish.model.expressions.tree import Expression, Name, Number, names
 from contfish.model.specification import DOMAIN, Control
 from contfish.model.switching import breaks
+from contfish.progress import Listener
 from contfish.simulation.conditions import Condition
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import FeedbackTable
@@ -63,7 +64,7 @@ def watching(experiment: Experiment, conditions: Mapping[str, Condition]) -> Exp
     return replace(watched, knots=np.union1d(experiment.landings, windows))
 
 
-def settled_level(watched: Experiment, paths: int, level: int, say: Callable[[str], None]) -> tuple[int, bool]:
+def settled_level(watched: Experiment, paths: int, level: int, say: Listener) -> tuple[int, bool]:
     """The first level from this one on at which halving the step has moved no risk by half its standard error.
 
     Also whether there is one. A change that is not twice its own sampling error shows no bias.

@@ -1,12 +1,13 @@
 """Choose the time step and the end of a Monte Carlo run, so that its bias is small beside its sampling error."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from contfish.errors import ComputationError
 from contfish.model.switching import On, switches
+from contfish.progress import Listener
 from contfish.stochastic.montecarlo.ensemble import INTERVALS, Experiment, PathSample, sampled, standard_error
 
 _MOST_STEPS = 204_800
@@ -18,9 +19,7 @@ _CONFIRMED = 3  # levels on which a collapse must show
 _ASTRAY = 0.01  # of the discounted gains
 
 
-def prepared(
-    experiments: Sequence[Experiment], paths: int, tolerance: float, say: Callable[[str], None]
-) -> list[Experiment]:
+def prepared(experiments: Sequence[Experiment], paths: int, tolerance: float, say: Listener) -> list[Experiment]:
     """The experiments with one end and the same knots, so that they follow the same Brownian paths."""
     end = max(_far_enough(each, paths, tolerance, say) if each.endless else each.end for each in experiments)
     return aligned(experiments, end)
@@ -34,7 +33,7 @@ def aligned(experiments: Sequence[Experiment], end: float) -> list[Experiment]:
 
 
 def converged(
-    experiments: Sequence[Experiment], paths: int, tolerance: float, say: Callable[[str], None]
+    experiments: Sequence[Experiment], paths: int, tolerance: float, say: Listener
 ) -> tuple[list[PathSample], float, bool]:
     """A sample of each, its bias, and whether all biases are within half a standard error or else the tolerance.
 
@@ -75,7 +74,7 @@ def converged(
 
 
 @np.errstate(all="ignore")
-def _far_enough(experiment: Experiment, paths: int, tolerance: float, say: Callable[[str], None]) -> float:
+def _far_enough(experiment: Experiment, paths: int, tolerance: float, say: Listener) -> float:
     """The experiment's own end, or a later one if earnings start late or grow nearly as fast as they are discounted.
 
     A few paths look ahead. If they fail, as where a state overflows, they tell what they can.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from contfish.errors import ComputationError
+from contfish.progress import Listener
 from contfish.simulation.capped import Score, Trial, polished
 from contfish.simulation.conditions import LIMIT
 from contfish.simulation.tuning import ConstantSearch, Tuned, unkept
@@ -53,7 +54,7 @@ def tuned_estimate(
     risk: float | None,
     paths: int,
     tolerance: float,
-    say: Callable[[str], None],
+    say: Listener,
 ) -> tuple[Tuned, SampleEstimate]:
     """The best constants of a diffusion, and the estimate under them on the very paths and steps that chose them."""
     caps, settled = caps_for(pose({}).conditions, risk, paths), list[SampleEstimate]()
@@ -86,7 +87,7 @@ class NoisyTuning(ConstantSearch):
         outcomes: Outcomes,
         ranges: Mapping[str, tuple[float, float]],
         caps: Mapping[str, float],
-        say: Callable[[str], None],
+        say: Listener,
     ) -> None:
         super().__init__(ranges, say)
         self._outcomes, self._caps = outcomes, caps

@@ -7,8 +7,8 @@ from functools import partial
 from contfish.api.inputs import sources
 from contfish.api.inputs.initial import StartValue
 from contfish.api.inputs.model import Model
-from contfish.api.inputs.sources import Source
-from contfish.api.problems.curves import CONNECTIONS, OF_CYCLES, OF_STATES, follower_for, in_periods, of_steady_states
+from contfish.api.inputs.sources import Source, is_discrete
+from contfish.api.problems.curves import CONNECTIONS, OF_CYCLES, OF_STATES, follower_for, of_steady_states
 from contfish.api.problems.states import SteadySource
 from contfish.api.problems.steady import steps_for
 from contfish.api.results.branches import Branch
@@ -24,6 +24,7 @@ from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.seeds import Seed, SeedTracer
 from contfish.errors import InputError
 from contfish.periodic.curves.origins import BIRTHPLACES
+from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
 from contfish.steady.curves.problem import BOGDANOV_TAKENS
 from contfish.steady.curves.survey import PlaneSurvey, loose_ends
@@ -50,7 +51,7 @@ class CurveStarts:
     follow: str
     plane: ParameterPlane
     tolerance: float
-    say: Callable[[str], None]
+    say: Listener
     notes: list[str] = field(default_factory=list)
     """Reservations about the number of starts."""
     _surveyed: list[Seed] = field(default_factory=list)
@@ -97,7 +98,7 @@ class CurveStarts:
             return known
         given, steady = self.begin.given, of_steady_states(self.begin.source, self.follow)
         of_cycles = isinstance(given, Branch) and given._record.kind == BranchKind.CYCLES
-        if isinstance(given, Branch) and of_cycles and steady and not in_periods(self.begin.source):
+        if isinstance(given, Branch) and of_cycles and steady and not is_discrete(self.begin.source):
             raise InputError(
                 f"{given.label}: it is a branch of cycles; {self.follow} curves start from steady states."
                 + " For its folds, follow cycle-fold." * (self.follow == PointKind.FOLD)
@@ -120,7 +121,7 @@ class CurveStarts:
         given, born_at = self.begin.given, _BORN_AT.get(self.follow, ())
         if isinstance(given, Point):
             on_curve = given._provenance.origin.settings.get("follow") == self.follow
-            of_its_class = in_periods(self.begin.source) or (given.period is not None) == (self.follow in OF_CYCLES)
+            of_its_class = is_discrete(self.begin.source) or (given.period is not None) == (self.follow in OF_CYCLES)
             if on_curve or given.kind in born_at or (given.kind == self._event and of_its_class):
                 return [replace(given._record, parameters=self.begin.source.parameters)]
         if isinstance(given, Branch) and given._record.kind == BranchKind.CURVE:

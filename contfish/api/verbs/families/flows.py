@@ -21,7 +21,7 @@ from contfish.api.verbs.steady.ranges import check_resumable, check_within
 from contfish.api.verbs.steady.starts import Start, restored
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Traced
-from contfish.errors import ComputationError, InputError
+from contfish.errors import ComputationError, InputError, cause_of
 from contfish.periodic.families import offshoots, tracing
 from contfish.periodic.families.search import CycleFamilies, Families
 from contfish.periodic.problem import CycleProblem
@@ -160,8 +160,7 @@ class FamilySearch(FamilyStart[CycleFamilies]):
         try:
             cycle = attractor(self.problem.flow.at(p), setup, self.problem.settings, self.found.say)
         except ComputationError as error:
-            cause = str(error).removeprefix(f"{model.spec.source}: ").removesuffix(".")
-            return f"from the start, at {self.name} = {p:g}, {cause}."
+            return f"from the start, at {self.name} = {p:g}, {cause_of(error, model.spec.source)}."
         self.found.add_through(cycle)
         return None
 
