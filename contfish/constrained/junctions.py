@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from contfish.constrained.penalties import ACCURACY, PenalizedPath, solved_with
-from contfish.control.infinite.spatial import richer_path
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
+from contfish.control.spaces.kinds import richer_path
 from contfish.records.path import OFF, ON, TOUCH
 
 Junctions = dict[str, np.ndarray]

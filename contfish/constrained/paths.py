@@ -20,14 +20,14 @@ from contfish.continuation.scales import field_sizes
 from contfish.continuation.tightening import Tightening
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
-from contfish.control.direct.bounds import in_the_way
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.contacts import SIDES
+from contfish.control.direct.guards import in_the_way
 from contfish.control.finite.guesses import at_start, undefined
 from contfish.control.finite.search import CLOSED, seeded, soft_paths, tightened
 from contfish.control.finite.solving import coarse_problem, sample_times
 from contfish.control.infinite.accuracy import Accurate, smooth
-from contfish.control.infinite.coarse import coarse_targets, working_space
+from contfish.control.infinite.coarse import coarse_targets
 from contfish.control.infinite.homotopy import StartHomotopy, resting
 from contfish.control.infinite.paths import recorded
 from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
@@ -37,6 +37,7 @@ from contfish.control.paths.task import Task
 from contfish.control.paths.walk import ROUGHNESS
 from contfish.control.rival import seeding
 from contfish.control.rival.search import Rival
+from contfish.control.spaces.kinds import spaces_for
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.tree import Name, Number
 from contfish.model.layout import TIME
@@ -150,7 +151,11 @@ class PenaltyMethod:
             self._say("bringing a path to the tolerance")
             try:
                 path = stages[count - 1].path
-                if (space := working_space(self.task.space, coarse := path.system.target.space)) is not coarse:
+                if (
+                    space := spaces_for(self.task.space).for_refining(
+                        self.task.space, coarse := path.system.target.space
+                    )
+                ) is not coarse:
                     path = solved_on(path, ACCURACY, space=with_values(space, stages[count - 1].weights(1.0)))
                 result = refined_path(path, self.task.tolerance / 2)
                 stage = PenalizedPath.of(self._at_best_horizon(result.path), self._own)

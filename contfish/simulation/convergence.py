@@ -13,10 +13,9 @@ from contfish.simulation.run import Run
 from contfish.simulation.setups import DISCOUNTING
 from contfish.space.discretization import Discretization
 from contfish.space.error import resolution
-from contfish.space.mesh import AnyMesh, Mesh
-from contfish.space.meshing import first_space, kinks, with_vertices
+from contfish.space.mesh import AnyMesh
+from contfish.space.meshing import along_kinks, first_space
 from contfish.space.region import memory
-from contfish.space.region.meshing import with_kinks
 
 _FINEST = 3e-14
 _WIDEST_RAMP = 1e-4
@@ -120,10 +119,7 @@ def _first_space(setup: Setup) -> Discretization:
     if not resolution.adaptive(space):
         return space
     reported = [definition.expression for definition in setup.spec.definitions.values()]
-    if not isinstance(space.mesh, Mesh):
-        return space.on(with_kinks(setup.spec, space.mesh, [*reported, *setup.initial.expressions]))
-    bends = np.concatenate([kinks(space.at({}), reported), setup.initial.kinks])
-    return space.on(with_vertices(space.mesh, bends)) if len(bends) else space
+    return space.on(along_kinks(space, [*reported, *setup.initial.expressions], setup.initial.kinks))
 
 
 def _exhaust(run: Run, tolerance: float) -> tuple[float, float]:

@@ -26,7 +26,6 @@ from contfish.simulation.schedule import Schedule
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.initial import Initial
 from contfish.space.interval.frame import LineFrame
-from contfish.space.mesh import Mesh
 
 _FEW = 120  # unknowns, up to which a Jacobian that algebraic fields have filled is held in full
 _ROUNDING = 1e-6  # the fraction of the states' size by which an algebraic one may pass its bound
@@ -73,7 +72,10 @@ class Flow(Galerkin):
             if site in earning or site in space.sites
         }
         """For each that acts or earns: its position, and the number of its outputs if the last is what it earns."""
-        self._mobility = 1 / self._lumped_mass() if space.spec.dimension == 1 else np.ones(space.size)
+        lumped = self.frame.lumped_masses
+        self._full_mass = self.mass if lumped is None else None
+        masses = None if lumped is None else space.gathered(np.repeat(lumped[None, :, None], space.width, axis=2))[0]
+        self._mobility = np.ones(space.size) if masses is None else 1 / masses
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +88,7 @@ class Flow(Galerkin):
     def half_width(self) -> int | None:
         """The half-width of `packed_jacobian`. None where only `entire_jacobian` is sparse."""
         space = self.space
-        if space.spec.region:
+        if self._full_mass:
             return None
         if not space.condensed or space.size <= _FEW:
             return space.half_width
@@ -95,9 +97,7 @@ class Flow(Galerkin):
     @cached_property
     def inertia(self) -> sp.csr_array:
         """The mass matrix of `rates`."""
-        return (
-            self.mass.sparse() if self.space.spec.region and self.mass else sp.diags_array(1 / self._mobility).tocsr()
-        )
+        return self._full_mass.sparse() if self._full_mass else sp.diags_array(1 / self._mobility).tocsr()
 
     def nodal(self, u: np.ndarray, t: np.ndarray | None = None) -> np.ndarray:
         """The nodal values. Without times, the algebraic fields are left at 0."""
@@ -184,8 +184,8 @@ class Flow(Galerkin):
         if space.spec.domain or space.condensed:
             loads, earnings = (self._condensed_loads if space.condensed else self._loads)(t, y[None, :-1])
             rates[:-1] = loads[0] * self._mobility
-            if space.spec.region and self.mass is not None:
-                rates[:-1] = self.mass.solve(rates[:-1])
+            if self._full_mass:
+                rates[:-1] = self._full_mass.solve(rates[:-1])
         else:  # nothing is assembled
             self._input[0, : space.width] = y[:-1]
             earnings = self._evaluate(DOMAIN, t, self._input, rates[None, :-1])
@@ -278,14 +278,6 @@ class Flow(Galerkin):
             ]
             sources[nodes] = np.where(inflow, inflow, sources[nodes])
         return sources[space.nodes[space.fields == state]]
-
-    def _lumped_mass(self) -> np.ndarray:
-        mesh = self.space.mesh
-        assert isinstance(mesh, Mesh)
-        shapes = mesh.tables.basis * self.weights.reshape(mesh.elements, -1, 1)
-        nodes = mesh.degree * np.arange(mesh.elements)[:, None] + np.arange(mesh.degree + 1)
-        masses = np.bincount(nodes.ravel(), shapes.sum(axis=1).ravel())
-        return self.space.gathered(np.repeat(masses[None, :, None], self.space.width, axis=2))[0]
 
     @cached_property
     def _band_rows(self) -> np.ndarray:

@@ -169,6 +169,11 @@ class Frame(ABC):
     def error_from(self, change: float, parameters: Mapping[str, float], starts: Iterable[Expression]) -> float:
         """The error that a relative change on the finer mesh stands for."""
 
+    @property
+    def lumped_masses(self) -> np.ndarray | None:
+        """The mass at each node, if lumping keeps the order of the elements. Their Jacobians are then banded."""
+        return None
+
     def samples_like(self, other: "Frame") -> bool:
         """Whether solutions in both are best sampled together. A region's have no overhead to speak of."""
         return False

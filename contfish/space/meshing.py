@@ -9,7 +9,7 @@ from contfish.model.expressions.tree import Call, Expression, Number, names, wal
 from contfish.model.specification import Specification
 from contfish.space.coefficients import coefficients, spatial_parts, switch_of
 from contfish.space.discretization import Discretization, Galerkin
-from contfish.space.mesh import POINT, Mesh
+from contfish.space.mesh import POINT, AnyMesh, Mesh
 from contfish.space.moving_mesh import MovingMesh
 from contfish.space.region import memory
 from contfish.space.region import meshing as regions
@@ -45,6 +45,13 @@ def search_space(space: Discretization) -> Discretization:
     if isinstance(space.mesh, Mesh):
         return space
     return space.on(regions.search_mesh(space.spec, space.mesh, space.moving_mesh))
+
+
+def along_kinks(space: Discretization, expressions: Iterable[Expression], places: Iterable[float] = ()) -> AnyMesh:
+    """The mesh with vertices where these expressions are not smooth, and on an interval at these reference places."""
+    if isinstance(space.mesh, Mesh):
+        return with_vertices(space.mesh, np.array([*kinks(space.at({}), expressions), *places]))
+    return regions.with_kinks(space.spec, space.mesh, expressions)
 
 
 def kinks(galerkin: Galerkin, expressions: Iterable[Expression]) -> np.ndarray:

@@ -13,9 +13,9 @@ import numpy as np
 from contfish.control.bangbang.continuation import ACCURACY, RATIO, Rung, affordable, ladder, pace
 from contfish.control.bangbang.extrapolation import Limit, limit_of
 from contfish.control.infinite.accuracy import Accurate, accurate
-from contfish.control.infinite.spatial import richer_path
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
+from contfish.control.spaces.kinds import richer_path
 from contfish.model.layout import REGULARIZATION, centre
 from contfish.model.specification import DOMAIN
 

@@ -8,12 +8,13 @@ from typing import Self
 from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.infinite.accuracy import Accurate
-from contfish.control.infinite.coarse import coarse_targets, working_space
+from contfish.control.infinite.coarse import coarse_targets
 from contfish.control.infinite.homotopy import Report, Shortfall
 from contfish.control.infinite.paths import recorded_to_target
 from contfish.control.paths.remeshing import Lost
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task
+from contfish.control.spaces.kinds import spaces_for
 from contfish.control.targets.target import Target
 from contfish.progress import Listener, ProgressStep
 from contfish.records import PathRecord, PointRecord
@@ -59,7 +60,9 @@ class TargetTask(Task):
     def refined(self, coarse: Trajectory) -> Accurate | Shortfall:
         """The accurate path that belongs to a coarse one, or why there is none."""
         try:
-            if (space := working_space(self.space, coarse.system.target.space)) is not coarse.system.target.space:
+            if (
+                space := spaces_for(self.space).for_refining(self.space, coarse.system.target.space)
+            ) is not coarse.system.target.space:
                 system = coarse.system.in_space(space)
                 coarse = system.path(coarse.carried(system))  # it is solved along with its first new time mesh
             return refined_path(coarse, self.tolerance)

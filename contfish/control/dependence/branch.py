@@ -18,12 +18,12 @@ from contfish.continuation.system import Event, EventTests, Node, Place, Rejecte
 from contfish.control.dependence.restoring import Start, stored_space
 from contfish.control.finite.search import CLOSED
 from contfish.control.finite.solving import sample_times, unregularized
-from contfish.control.infinite import regions
 from contfish.control.infinite.accuracy import Accurate, accurate
 from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem, Trajectory
 from contfish.control.paths.walk import OUTGROWN
+from contfish.control.spaces.kinds import spaces_for
 from contfish.control.targets.saddle import SaddlePoint
 from contfish.records import End, PathRecord, PointKind, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
@@ -164,7 +164,7 @@ class PathProblem(ABC):
 
     def refined(self, node: Node, record: PointRecord) -> Self | None:
         system, end, mesh = (path := self.path(node.x)).system, path.system.target, path.system.mesh
-        if isinstance(end, FiniteHorizon) and (richer := regions.enriched(path)):
+        if isinstance(end, FiniteHorizon) and (richer := spaces_for(end.space).enriched(path)):
             richer_end = end.at(Galerkin(richer, end.galerkin.parameters), end.initial)
             return type(self)(self.variation, system.towards(richer_end))
         missed = record.is_critical and record.error > self.variation.tolerance

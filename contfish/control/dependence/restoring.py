@@ -6,19 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from contfish.bvp.mesh import LAST, TimeMesh
+from contfish.control.infinite.coarse import target_on
 from contfish.control.paths.finite import RIGID, FiniteHorizon, tied_system
 from contfish.control.paths.system import PathSystem, Trajectory
-from contfish.control.targets.continuum import Continuum
-from contfish.control.targets.cycle import Cycle, stored_orbit
-from contfish.control.targets.saddle import NoSaddle, SaddlePoint
-from contfish.control.targets.target import Target
+from contfish.control.spaces.kinds import spaces_for
+from contfish.control.targets.cycle import Cycle
+from contfish.control.targets.saddle import NoSaddle
 from contfish.model.expressions.tree import Number
 from contfish.records import PathRecord, PointRecord
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.space.error.resolution import stored_mesh
 from contfish.space.initial import Initial, Profile
 from contfish.space.parameters import with_values
-from contfish.space.reduction.reduced import Reduced
 
 REGULARIZATION_KEY = "easing"
 """The array of a path with linear controls that holds the parameters which the solver added."""
@@ -35,7 +34,7 @@ def stored_space(record: PathRecord | PointRecord, space: Discretization) -> Dis
     added = [name for name in space.spec.parameters if name not in record.parameters]
     space = with_values(space, dict(zip(added, record.arrays.get(REGULARIZATION_KEY, ()), strict=True)))
     space = space.on(stored_mesh(record.arrays))
-    return Reduced.through(space, record.arrays["solution"]) if space.spec.region else space
+    return spaces_for(space).holding(space, record.arrays["solution"])
 
 
 def stored_start(record: PathRecord, space: Discretization) -> dict[str, Profile]:
@@ -55,7 +54,7 @@ def restored(record: PathRecord, space: Discretization, initial: Initial) -> Tra
     mesh, rows = TimeMesh(record.arrays["breaks"]), space.restricted(record.arrays["solution"])
     if record.target is None:
         return _to_horizon(record, space, initial, mesh).path(rows.ravel())
-    return PathSystem(_target(record.target, space, initial), initial, mesh).path(rows.ravel())
+    return PathSystem(target_on(space, record.target, initial), initial, mesh).path(rows.ravel())
 
 
 def at_parameters(system: PathSystem, changed: Mapping[str, float], start: Start) -> PathSystem:
@@ -84,16 +83,6 @@ def _stretched(mesh: TimeMesh, anchors: np.ndarray, moved: np.ndarray) -> TimeMe
     if len(anchors) != len(moved):
         raise NoSaddle("a jump in time has entered or left the span of the path")
     return TimeMesh(np.interp(mesh.breaks, anchors, moved))
-
-
-def _target(point: PointRecord, space: Discretization, initial: Initial) -> Target:
-    nodal, own = point.arrays["solution"], space.whole.on(stored_mesh(point.arrays))
-    if point.is_cycle:
-        cycle = Cycle.near(stored_orbit(point, space.whole), space)
-        return cycle.end_for(initial.unknowns(cycle.galerkin)[cycle.states])
-    if dimension := min(point.family, point.defect):
-        return Continuum.through(space, nodal, own, dimension)
-    return SaddlePoint.solved(space, nodal, own)
 
 
 def _to_horizon(record: PathRecord, space: Discretization, initial: Initial, mesh: TimeMesh) -> PathSystem:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from contfish.bvp.mesh import TimeMesh
-from contfish.control.direct.bounds import guarded, overdraws
 from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.charts import Boundaries
 from contfish.control.direct.collocation import Attempt, optimized
 from contfish.control.direct.contacts import contacts
+from contfish.control.direct.guards import guarded, overdraws
 from contfish.control.direct.meshes import first_mesh, refined, shortfalls
 from contfish.control.direct.policies import Scales, guesses
 from contfish.control.direct.problem import ControlProblem

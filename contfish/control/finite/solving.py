@@ -11,11 +11,11 @@ from contfish.control.bangbang.limit import refined_path
 from contfish.control.checks.canonical import checked
 from contfish.control.finite.search import ACCURACY, CLOSED, UNBOUNDED, alike, tightened
 from contfish.control.infinite.accuracy import Accurate
-from contfish.control.infinite.coarse import coarse_space_between, working_space
 from contfish.control.infinite.paths import recorded
 from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, full_steps, solved_on
 from contfish.control.paths.task import Task
+from contfish.control.spaces.kinds import spaces_for
 from contfish.errors import ComputationError
 from contfish.progress import Listener
 from contfish.records import PathRecord
@@ -38,9 +38,8 @@ class SolvedPath:
 def coarse_problem(task: Task) -> FiniteHorizon:
     """The problem on a cheap mesh in space, which shows the start and the final states fairly well."""
     first = FiniteHorizon(task.space.at({}), task.initial)
-    if not task.space.spec.domain:
-        return first
-    return first.on(coarse_space_between(task.space, [task.initial, first.finals], first.horizon))
+    coarse = spaces_for(task.space).between(task.space, [task.initial, first.finals], first.horizon)
+    return first if coarse is task.space else first.on(coarse)
 
 
 def ranked_paths(task: Task, soft: Iterable[FiniteHorizonTrajectory], say: Listener) -> list[SolvedPath]:
@@ -95,7 +94,7 @@ def _is_far_out(path: FiniteHorizonTrajectory) -> bool:
 
 
 def _accurate(task: Task, path: FiniteHorizonTrajectory, tolerance: float) -> Accurate:
-    space = working_space(task.space, coarse := path.system.target.space)
+    space = spaces_for(task.space).for_refining(task.space, coarse := path.system.target.space)
     return unregularized(path if space is coarse else solved_on(path, ACCURACY, space=space), tolerance)
 
 

@@ -16,7 +16,7 @@ from contfish.control.direct.cubature import QuadraturePoint
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import DirectSearch
 from contfish.control.direct.symbols import Symbol
-from contfish.control.infinite.coarse import direct_space
+from contfish.control.spaces.kinds import spaces_for
 from contfish.model import layout
 from contfish.model.expressions.rewriting import ZERO, replaced
 from contfish.model.expressions.tree import Expression, Name, names
@@ -45,9 +45,10 @@ def gains(
     `space` has the equations that the path solves, on their first mesh.
     Written laws are taken as meant, so a player that has only those is left out.
     """
-    added = [name for name in space.spec.parameters if name not in path.parameters]  # an easing, or penalties
+    added = [name for name in space.spec.parameters if name not in path.parameters]  # a regularization, or penalties
     space = with_values(space, dict(zip(added, path.arrays.get("easing", ()), strict=True)))
-    plan, found = OpenLoopControls(path, direct_space(space, initial).at({})), dict[str, float | None]()
+    plan = OpenLoopControls(path, spaces_for(space).for_direct_search(space, initial).at({}))
+    found: dict[str, float | None] = {}
     values = {str(agent.name): path.players[str(agent.name)] for agent in agents(space.spec)}
     least = _MINOR * max(map(abs, values.values()))
     for agent in agents(game):

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contfish.control.infinite.samples import difference, is_smooth
-from contfish.control.infinite.spatial import has_fronts, resolved_in_space, with_fronts
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.switches import aligned, switches
 from contfish.control.paths.system import Trajectory
+from contfish.control.spaces.kinds import spaces_for
+from contfish.control.spaces.samples import difference, is_smooth, smear
 
 _ROUNDS = 14  # of refinement
 _SHARPEST = 1e-7  # the least tolerance for profiles
@@ -42,12 +42,11 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     The result is the solution on the halved time mesh, so that the estimate errs on the safe side.
     """
     accuracy, distance = max(tolerance / 100, 1e-13), min(10 * tolerance, 1e-4)
-    spatial = bool(path.system.target.space.spec.domain)
-    roughness = min((300 if spatial else 30) * tolerance**0.9, 1e-2)
-    path, in_space, blur = smooth(path, roughness, distance, accuracy), 0.0, 0.0
-    aim, of_profiles = max(tolerance, _SHARPEST) / 2 if is_smooth(path) else np.inf, 0.0
-    if spatial:
-        path, in_space, of_profiles = resolved_in_space(path, tolerance, accuracy, aim)
+    spaces = spaces_for(path.system.target.space)
+    roughness = min((300 if path.system.target.space.spec.domain else 30) * tolerance**0.9, 1e-2)
+    path, blur = smooth(path, roughness, distance, accuracy), 0.0
+    aim = max(tolerance, _SHARPEST) / 2 if is_smooth(path) else np.inf
+    path, in_space, of_profiles = spaces.resolved(path, tolerance, accuracy, aim)
     for remaining in range(_ROUNDS, -1, -1):
         path, _ = with_switches(path, accuracy, 1e-2)
         halved, found = with_switches(solved_on(path, accuracy, path.system.mesh.divided(2)), accuracy, 1e-3)
@@ -60,8 +59,10 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
         wanted = min((0.2 * tolerance / (in_time + 1e-300)) ** 0.6, (0.5 * aim / (of_samples + 1e-300)) ** 0.75)
         roughness = min(roughness, path.roughness.max()) * np.clip(wanted, 0.03, 0.5)
         path = smooth(path, roughness, distance, accuracy)
-    if has_fronts(path):
-        in_space, blur = with_fronts(path, halved, accuracy)
+    if spaces.has_fronts(path):  # only now does no coarse time mesh blur what a current carries
+        # At a jump the errors fall only as 1/degree, so two more degrees show a part of them.
+        richer, degree = spaces.richer(path, accuracy), path.system.target.space.mesh.degree
+        in_space, blur = (degree + 2) / 2 * path.change_to(richer), smear(path, richer) + smear(path, halved)
     if not np.isfinite(in_space + in_time):
         raise Lost("its value is not finite")
     blurred = f"a current carries a sharp front, so its profiles are good to only about {blur:.0e}."

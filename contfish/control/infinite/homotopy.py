@@ -17,10 +17,10 @@ from contfish.continuation.newton import damped_newton
 from contfish.continuation.parameter import Range
 from contfish.continuation.stepping import Stalled, StepControl
 from contfish.continuation.system import Node, Rejected
-from contfish.control.infinite import regions
 from contfish.control.paths.remeshing import Lost, near
 from contfish.control.paths.system import PathSystem
 from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Walk, better_meshes
+from contfish.control.spaces.kinds import spaces_for
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.space.initial import Initial
 
@@ -149,7 +149,8 @@ class StartHomotopy:
         """Systems for a path that has outgrown its time mesh or its reduced space. Its own is the last resort there."""
         if path.roughness.max() <= OUTGROWN * ROUGHNESS and path.distance <= _DISTANCE:
             with suppress(Lost):
-                return [path.system.in_space(richer), path.system] if (richer := regions.enriched(path)) else []
+                richer = spaces_for(path.system.target.space).enriched(path)
+                return [path.system.in_space(richer), path.system] if richer else []
             return []
         distance = _DISTANCE / 10 if path.distance > _DISTANCE / 2 else np.inf
         systems = [path.system.on(path.lengthened(mesh, distance)) for mesh in better_meshes(path)]

@@ -16,9 +16,9 @@ from contfish.control.direct.candidate import Candidate
 from contfish.control.direct.local import PLAIN, Mode
 from contfish.control.direct.problem import ControlProblem
 from contfish.control.direct.search import ALIKE, DirectSearch, Optimum
-from contfish.control.infinite.coarse import direct_space
 from contfish.control.paths.task import Task
 from contfish.control.rival import seeding
+from contfish.control.spaces.kinds import spaces_for
 from contfish.errors import ComputationError, InputError
 from contfish.progress import Listener
 from contfish.records import PathRecord
@@ -41,7 +41,7 @@ class Rival:
     def __init__(self, task: Task, say: Listener, guided: bool = False) -> None:
         """A `guided` rival also starts from the policy of the HJB equation, where that has one state."""
         self.task, self.say, self._guided = task, say, guided
-        self._galerkin = direct_space(task.space, task.initial).at({})
+        self._galerkin = spaces_for(task.space).for_direct_search(task.space, task.initial).at({})
         self.search = self._posed(PLAIN)
         self.optima: list[Optimum] = []
         """Those found so far, the best first."""

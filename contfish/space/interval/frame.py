@@ -70,6 +70,15 @@ class LineFrame(Frame):
             for end, value in state.fixed.items()
         ]
 
+    @property
+    def lumped_masses(self) -> np.ndarray:
+        mesh = self.mesh
+        if not mesh.degree:
+            return np.ones(1)
+        shapes = mesh.tables.basis * self.rules[DOMAIN].weights.reshape(mesh.elements, -1, 1)
+        nodes = mesh.degree * np.arange(mesh.elements)[:, None] + np.arange(mesh.degree + 1)
+        return np.bincount(nodes.ravel(), shapes.sum(axis=1).ravel())
+
     def samples_like(self, other: Frame) -> bool:
         return other is self or (
             isinstance(other, LineFrame) and other.layout is self.layout and other.fixed == self.fixed

@@ -5,7 +5,6 @@ import numpy as np
 from contfish.control.paths.finite import FiniteHorizonTrajectory
 from contfish.control.paths.system import Trajectory
 from contfish.space.error import resolution
-from contfish.space.mesh import Mesh
 
 _DEGREES = (8, 14)
 
@@ -15,6 +14,11 @@ def difference(path: Trajectory, better: Trajectory, since: float = 0.0) -> floa
     mesh, change = better.system.mesh, (better.u - path.carried(better.system)) / better.scale
     greatest = np.abs(change.reshape(better.rows.shape)[mesh.times > since * mesh.horizon]).max()
     return float(greatest if since else max(greatest, better.apart(path, np.zeros(1))))
+
+
+def smear(path: Trajectory, better: Trajectory) -> float:
+    """The greatest relative change in a profile that a current carries."""
+    return difference(path, better, since=0.01) if path.system.target.space.spec.has_current else 0.0
 
 
 @np.errstate(all="ignore")
@@ -30,7 +34,6 @@ def is_smooth(path: Trajectory) -> bool:
         return False
     if isinstance(path, FiniteHorizonTrajectory) and path.system.target.fixed.any():
         return False
-    assert isinstance(space.mesh, Mesh)
     times, speeds = np.array([0.0, path.system.mesh.horizon]), []
     for degree in _DEGREES:
         fine = space.on(space.mesh.with_degree(degree))
