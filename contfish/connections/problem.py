@@ -11,8 +11,8 @@ from contfish.connections.dynamics import AutonomousField
 from contfish.connections.equations import ConnectionSystem
 from contfish.connections.meshing import MOST_ELEMENTS, Resolution
 from contfish.connections.orbit import Connection
+from contfish.continuation.curves.indicators import CurveTest, columns, plane_tests
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.parameter import sensitivity
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.errors import ComputationError
 from contfish.linear.matrices import Solvable
@@ -29,7 +29,7 @@ _SHARP = 1e3  # the time of an extreme is found this many times as well as on th
 class ConnectionIndicators(EventTests):
     """The test functions, with the kind of point at which each vanishes."""
 
-    kinds: tuple[PointKind, ...]
+    kinds: tuple[PointKind | None, ...]
 
 
 class ConnectionProblem(ConnectionSystem):
@@ -46,20 +46,15 @@ class ConnectionProblem(ConnectionSystem):
 
     @np.errstate(all="ignore")
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> ConnectionIndicators:
-        u, p, plane = x[:-1], float(x[-1]), self.plane
-        orbit = self.orbit(u, p)
-        slope = jacobian.solve(sensitivity(self.residual, u, p, plane.limits))[-1] * plane.limits.width
-        # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
-        tests += [(PointKind.AT, u[-1] - plane.position(q), 1e-12) for q in plane.wanted]
+        orbit, tests = self.orbit(x[:-1], float(x[-1])), plane_tests(self.plane, self.residual, x, jacobian, len(x) - 2)
         if orbit.is_homoclinic:
             saddle = orbit.saddles[0]
             leaving, arriving = saddle.slowest.real
-            tests.append((PointKind.NEUTRAL_SADDLE, (leaving + arriving) / (leaving - arriving), 1e-10))
+            tests.append(CurveTest(PointKind.NEUTRAL_SADDLE, (leaving + arriving) / (leaving - arriving), 1e-10))
             sides = saddle.spectrum[orbit.unstable - 1 :: -1], saddle.spectrum[orbit.unstable :]
-            tests += [(PointKind.BELYAKOV, _discriminant(side), 1e-10) for side in sides]
-        kinds, values, thresholds = zip(*tests, strict=True)
-        return ConnectionIndicators(np.nan_to_num(values), np.array(thresholds), kinds=kinds)
+            tests += [CurveTest(PointKind.BELYAKOV, _discriminant(side), 1e-10) for side in sides]
+        kinds, values, thresholds = columns(tests)
+        return ConnectionIndicators(values, thresholds, kinds=kinds)
 
     def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         assert isinstance(indicators, ConnectionIndicators)
@@ -72,15 +67,14 @@ class ConnectionProblem(ConnectionSystem):
 
     def margins(self, orbit: Connection) -> dict[End, float]:
         """How far an orbit is from each end of its curve. A tail may run along a bound, and miss it by its error."""
-        bounds, q = self.plane.bounds, orbit.dynamics.q
         return {
-            End.RANGE: min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q)),
+            End.RANGE: self.plane.margin(orbit.dynamics.q),
             End.SADDLE: _hyperbolicity(orbit),
             End.STATE_BOUND: 10 * self.tolerance - orbit.dynamics.excess(orbit.states, orbit.sizes),
         }
 
     def bound_at(self, record: PointRecord) -> End:
-        if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
+        if self.plane.is_on_bound(record.parameters):
             return End.RANGE
         margins = self.margins(self.restore(record)[0].reference)
         if margins[End.SADDLE] < _NEUTRAL:

@@ -1,4 +1,7 @@
-"""The solution curve of a System within a range of its parameter: its metric and its corrector."""
+"""The solution curve of a System within a range of its parameter: its metric and its corrector.
+
+The corrector is that of pseudo-arclength continuation (Keller 1977): Newton's method on a plane across the tangent.
+"""
 
 from typing import NamedTuple
 
@@ -101,14 +104,14 @@ class Curve:
         x = self.correct(np.append(guess[:-1], p), self.along_parameter())
         return self.node(np.append(x[:-1], p), direction)
 
-    def correct(self, guess: np.ndarray, normal: np.ndarray, nearby: Node | None = None) -> np.ndarray:
-        """Solve on the plane through `guess`. The factors of a `nearby` node, whose tangent is `normal`, come first."""
-        return self._corrected(guess, normal, nearby)[0]
+    def correct(self, guess: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        """Solve on the plane through `guess`."""
+        return self._corrected(guess, normal, None)[0]
 
     def _corrected(
         self, guess: np.ndarray, normal: np.ndarray, nearby: Node | None
     ) -> tuple[np.ndarray, _Linearization | None]:
-        """The solution, and the last linearization that it took, if any."""
+        """The solution, and the last linearization that it took, if any. The factors of a `nearby` node come first."""
         load, last = np.zeros(len(guess)), None
 
         def residual(x: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ class Failure(Enum):
     DIVERGED = "Newton's method ran off to infinity; there may be no finite solution near the guess"
     ITERATIONS = "Newton's method ran out of iterations; a closer guess may help"
     STRAYED = "the solutions that were found do not continue the branch; the equations may jump there"
+    INVALID = "the solution lies beyond a range, or leaves the bounds of the states"
     TARGET = "the target of the path ceases to be a saddle point there"
     START = "the start of the path leaves the states' bounds there, or is not finite"
 

@@ -11,10 +11,9 @@ from typing import Self
 import numpy as np
 import scipy.linalg as la
 
-from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
+from contfish.continuation.curves.indicators import CurveTest, columns, plane_tests
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import by_field
 from contfish.continuation.system import Event, EventTests, Node, Place
 from contfish.linear.matrices import Dense, Solvable
@@ -58,11 +57,9 @@ class MapCurve:
     @np.errstate(all="ignore")
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> EventTests:
         """The tests are for a turn of q, for a cusp, and for each wanted value of q."""
-        u, p, limits = x[:-1], float(x[-1]), self.plane.limits
-        slope = jacobian.solve(sensitivity(self.residual, u, p, limits))[-1] * limits.width
-        tests = [slope / (1 + slope**2), self._bend(u, p) if self.kind == PointKind.FOLD else 0.0]
-        tests += [u[-1] - self.plane.position(q) for q in self.plane.wanted]
-        return EventTests(np.nan_to_num(tests), np.array([1e-5, 0.0, *[1e-12] * len(self.plane.wanted)]))
+        turn, *wanted = plane_tests(self.plane, self.residual, x, jacobian, self.position)
+        cusp = CurveTest(PointKind.CUSP, self._bend(x[:-1], float(x[-1])) if self.kind == PointKind.FOLD else 0.0)
+        return EventTests(*columns([turn, cusp, *wanted])[1:])
 
     def event(self, indicators: EventTests, vanishing: tuple[int, ...], turn: PointKind | None) -> Event | None:
         if 1 in vanishing:
@@ -71,14 +68,12 @@ class MapCurve:
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         """A curve ends at the states' bounds, at those of q, and where a torus point's multipliers turn real."""
-        u, p, bounds = x[:-1], float(x[-1]), self.plane.bounds
-        q = self.plane.value(u[-1])
-        inside = min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+        u, p, inside = x[:-1], float(x[-1]), self.plane.margin(self.plane.value(x[-2]))
         valid = self._held(u[-1]).margin(np.delete(x, -2), np.delete(scale, -2))
         return float(min(inside, valid, self._from_resonance(u, p)))
 
     def bound_at(self, record: PointRecord) -> End:
-        if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
+        if self.plane.is_on_bound(record.parameters):
             return End.RANGE
         x = self.restore(record)[1]
         return End.RESONANCE if self._from_resonance(x[:-1], float(x[-1])) < _MET else End.STATE_BOUND
@@ -159,16 +154,8 @@ class MapFollower(Follower):
     """Gives the fixed or periodic points along a parameter that are like a given one."""
 
     def opened(self, plane: ParameterPlane, start: PointRecord) -> Place:
-        """The first place on a curve.
-
-        It is solved at the start's value of the second parameter, unless the curve runs along that value.
-        """
         problem = MapCurve(self.steady(plane.p, start), plane, PointKind(self.follow), [start])
-        curve, x = Curve(problem, plane.limits, problem.scales), problem.restore(start)[1]
-        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
-        kept = -2 if plane.p == self.plane.p and plane.limits.low < x[-1] < plane.limits.high else -1
-        across = abs(tangent[kept]) > 1e-3 * curve.scale[kept]
-        node = curve.node(curve.correct(x, curve.scale * np.eye(len(x))[kept] if across else tangent), tangent)
+        node = self.solved_near(problem, problem.restore(start)[1])
         return Place(problem, node.x, node.tangent)
 
     def along(self, points: Sequence[PointRecord], name: str) -> MapCurve:

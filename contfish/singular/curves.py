@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from contfish.continuation.curve import Curve
+from contfish.continuation.curves.indicators import CurveTest
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.linear.matrices import Matrix, as_matrix
@@ -24,7 +25,6 @@ from contfish.space.discretization import Discretization, Galerkin
 from contfish.steady.base import SteadyProblem
 from contfish.steady.curves.augmented import Site, Units
 from contfish.steady.curves.models import ModelCurve
-from contfish.steady.curves.problem import BOGDANOV_TAKENS, CurveTest
 
 _CLEAR = 1e-3  # of a fraction's unit: a smooth piece ends this far from a corner, which its differences must not span
 _HAIR = 1e-12  # a fraction this far beyond its bound is clipped to it exactly, whatever the rounding
@@ -105,7 +105,7 @@ class SingularCurve(ModelCurve):
         cusp, jordan = super().fold_tests(site, steady)
         free = jordan.kind and not self.steady.space.spec.domain and len(_finite(steady, slice(None))) > 0
         overlap = w @ site.linear.weighted(v * self._moving)
-        return [cusp, CurveTest(BOGDANOV_TAKENS, overlap, 1e-10) if free else CurveTest(None, 0.0)]
+        return [cusp, CurveTest(PointKind.BOGDANOV_TAKENS, overlap, 1e-10) if free else CurveTest(None, 0.0)]
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         return min(super().margin(x, scale), self._room(x))

@@ -10,11 +10,13 @@ import numpy as np
 
 from contfish.continuation.branches.plan import BranchPlan
 from contfish.continuation.branches.tracing import Observer, Traced, resume, solve_at, trace_through
+from contfish.continuation.curve import Curve
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.system import Place, Problem, Rejected
+from contfish.continuation.system import Node, Place, Problem, Rejected
 from contfish.errors import ComputationError
 from contfish.records import End, PointRecord
 
+_ACROSS = 1e-3  # an unknown can be kept while the start is solved if it makes up this much of the tangent
 _STILL = 1e-4  # a parameter that moves this little beside the other cannot lead the curve
 
 
@@ -51,6 +53,19 @@ class Follower(ABC):
     @abstractmethod
     def along(self, points: Sequence[PointRecord], name: str) -> PlaneProblem:
         """The Problem that these points solve, with the named parameter as its p."""
+
+    def solved_near(self, problem: PlaneProblem, x: np.ndarray, kept: int | None = None) -> Node:
+        """Solve at x's value of the second parameter, or of the unknown `kept`, unless the curve runs along it."""
+        curve, limits = Curve(problem, problem.plane.limits, problem.scales), problem.plane.limits
+        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
+        tangent = curve.node(x, tangent).tangent  # a random border may be nearly orthogonal to it
+        if kept is None:
+            kept = (
+                problem.position if problem.plane.p == self.plane.p and limits.low < x[-1] < limits.high else len(x) - 1
+            )
+        normal = np.where(np.arange(len(x)) == kept, curve.scale, 0.0)
+        across = abs(tangent[kept]) > _ACROSS * curve.scale[kept]
+        return curve.node(curve.correct(x, normal if across else tangent), tangent)
 
     def through(self, start: PointRecord, plan: BranchPlan, observer: Observer) -> Traced:
         """Trace both ways. The start need only be close to the curve."""

@@ -47,6 +47,15 @@ class ParameterPlane:
     def value(self, position: float) -> float:
         return float(self.bounds.low + (position + _ORIGIN) * self.bounds.width)
 
+    def margin(self, q: float) -> float:
+        """How far q lies within its range, relative; negative beyond it."""
+        bounds = self.bounds
+        return min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+
+    def is_on_bound(self, parameters: Mapping[str, float]) -> bool:
+        """Whether a point has been solved for an end of the range of q."""
+        return parameters[self.q] in (self.bounds.low, self.bounds.high)
+
     def snapped(self, q: float) -> float:
         """The bound or the wanted value that q has been solved for, if any."""
         marks = (*self.wanted, self.bounds.low, self.bounds.high)

@@ -1,7 +1,6 @@
 """Follow a fold of cycles, a period doubling or a torus point through the plane of two parameters."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from contfish.continuation.branches.tracing import Observer, Traced, solve_at
 from contfish.continuation.curve import Curve
 from contfish.continuation.curves.following import Follower
 from contfish.continuation.curves.plane import ParameterPlane
+from contfish.continuation.failures import Failure
 from contfish.continuation.system import Event, Node, Place, Rejected
 from contfish.errors import InputError
 from contfish.periodic.curves.augmented import FOLD
@@ -23,7 +23,6 @@ from contfish.periodic.flow import LARGEST_DENSE, VectorField
 from contfish.periodic.problem import CycleProblem
 from contfish.records import End, PointKind, PointRecord
 
-_ACROSS = 1e-3  # a parameter can be held while the start is solved if it makes up this much of the tangent
 _AMPLITUDES = (1.0, 0.25, 0.06)  # fractions of that at which the equations begin to bend
 _VALID = 1e-7  # a start may lie this far beyond a bound
 _SAME = 1e-6  # a wanted value within this fraction of its range from a birthplace is that point's own
@@ -48,15 +47,15 @@ class CycleFollower(Follower):
             problem, node = self._born(cycles, plane, start)
         else:
             problem, x = CycleCurve.through(cycles, plane, self._birthplaces, start)
-            node = self._solved(problem, x)
+            node = self.solved_near(problem, x)
         if problem.margin(node.x, problem.scales) < -_VALID:
-            raise Rejected
+            raise Rejected(Failure.INVALID)
         while finer := problem.refined(node, problem.record(node, problem.indicators(node.x, node.jacobian), Event())):
             place = Place(problem, node.x, node.tangent).on(finer)
             if self._is_birthplace(start):
                 problem, node = finer, _curve(finer).solved(place.x, place.direction)
             else:
-                problem, node = finer, self._solved(finer, place.x)
+                problem, node = finer, self.solved_near(finer, place.x)
         return Place(problem, node.x, node.tangent)
 
     def along(self, points: Sequence[PointRecord], name: str) -> CycleCurve:
@@ -86,20 +85,11 @@ class CycleFollower(Follower):
         for fraction in _AMPLITUDES:
             smaller = replace(start, arrays={**start.arrays, "mode": fraction * start.arrays["mode"]})
             problem, x = CycleCurve.through(cycles, plane, self._birthplaces, smaller)
-            with suppress(Rejected):
+            try:
                 return problem, _curve(problem).solved(problem.reference, problem.reference - x)
-        raise Rejected
-
-    def _solved(self, problem: CycleCurve, x: np.ndarray) -> Node:
-        """Solve at the start's value of the second parameter, unless the curve runs along that value."""
-        curve, limits = _curve(problem), problem.plane.limits
-        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
-        second = (
-            problem.position if problem.plane.p == self.plane.p and limits.low < x[-1] < limits.high else len(x) - 1
-        )
-        normal = np.where(np.arange(len(x)) == second, curve.scale, 0.0)
-        held = abs(tangent[second]) > _ACROSS * curve.scale[second]
-        return curve.node(curve.correct(x, normal if held else tangent), tangent)
+            except Rejected as rejected:
+                failure = rejected.failure
+        raise Rejected(failure)
 
     def _finished(self, traced: Traced) -> Traced:
         points = self._completed(self._completed(traced.points, traced.ends[1])[::-1], traced.ends[0])[::-1]

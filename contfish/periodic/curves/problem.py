@@ -6,8 +6,9 @@ from typing import Self, cast
 
 import numpy as np
 
+from contfish.continuation.curves.indicators import CurveTest, columns, plane_tests
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.parameter import sensitivity
+from contfish.continuation.failures import Failure
 from contfish.continuation.system import Event, EventTests, Node, Rejected
 from contfish.linear.matrices import Solvable
 from contfish.periodic.curves.augmented import FOLD, OFFSET, TORUS, AugmentedCycles, AugmentedJacobian, CriticalCycle
@@ -39,7 +40,7 @@ _SETTLED = 1e-4  # the fraction by which the parameters move for each factor e i
 class CycleCurveTests(EventTests):
     """The test functions: first those with these `kinds`, and then those of the multipliers that are not critical."""
 
-    kinds: tuple[PointKind, ...]
+    kinds: tuple[PointKind | None, ...]
     cycle: EventTests
     critical: tuple[int, ...]
     others: np.ndarray
@@ -60,20 +61,17 @@ class CycleCurve(AugmentedCycles):
 
     @np.errstate(all="ignore")
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> CycleCurveTests:
-        linearization, limits = cast(AugmentedJacobian, jacobian), self.plane.limits
+        linearization = cast(AugmentedJacobian, jacobian)
         if not linearization.defined:
-            raise Rejected
+            raise Rejected(Failure.SINGULAR)
         site = linearization.site
         cycle = site.cycles.indicators(np.append(site.u, site.p), site.jacobian)
-        slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.position] * limits.width
-        # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
-        tests += [(PointKind.AT, x[self.position] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        tests = plane_tests(self.plane, self.residual_near(x), x, jacobian, self.position)
         if self.follow == FOLD:  # the fold's quadratic coefficient
-            tests.append((PointKind.CUSP, site.rows[0] @ site.modes[0][0].change, 0.0))
+            tests.append(CurveTest(PointKind.CUSP, site.rows[0] @ site.modes[0][0].change))
         if self.follow == TORUS:
-            tests += [(kind, site.cosine - cosine, 1e-12) for kind, cosine in _PASSED.items()]
-        kinds, values, thresholds = zip(*tests, strict=True)
+            tests += [CurveTest(kind, site.cosine - cosine, 1e-12) for kind, cosine in _PASSED.items()]
+        kinds, values, thresholds = columns(tests)
         critical, others, growths = _apart(cycle.spectrum, site)
         return CycleCurveTests(
             np.nan_to_num(np.append(values, growths)),
@@ -191,8 +189,7 @@ class CycleCurve(AugmentedCycles):
         return Node(node.x[kept], node.tangent[kept], node.jacobian, node.sensitivity, node.solve)
 
     def _within_range(self, x: np.ndarray) -> float:
-        bounds, q = self.plane.bounds, self.plane.value(x[self.position])
-        return min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+        return self.plane.margin(self.plane.value(x[self.position]))
 
     def _before_resonance(self, x: np.ndarray) -> float:
         return 1 - abs(float(x[-2]) - OFFSET) if self.follow == TORUS else np.inf

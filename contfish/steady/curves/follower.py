@@ -53,18 +53,8 @@ class SteadyFollower(Follower):
         )
 
     def _solved(self, problem: CurveProblem, x: np.ndarray) -> Node:
-        """Solve at the start's value of the second parameter, unless the curve runs along that value."""
-        curve = Curve(problem, problem.plane.limits, problem.scales)
-        tangent = curve.node(x, np.random.default_rng(0).standard_normal(len(x)) * curve.scale).tangent
-        tangent = curve.node(x, tangent).tangent
-        second = problem.states if problem.plane.p == self.plane.p else len(x) - 1
-        if problem.plane.limits.low == x[-1] or x[-1] == problem.plane.limits.high:
-            second = len(x) - 1
-        if self.follow == PointKind.HOPF and x[-2] == 0:  # a Bogdanov-Takens point stays one
-            second = len(x) - 2
-        normal = np.where(np.arange(len(x)) == second, curve.scale, 0.0)
-        held = abs(tangent[second]) > 1e-3 * curve.scale[second]
-        return curve.node(curve.correct(x, normal if held else tangent), tangent)
+        """A Bogdanov-Takens point, at which κ = 0, stays one."""
+        return self.solved_near(problem, x, len(x) - 2 if self.follow == PointKind.HOPF and x[-2] == 0 else None)
 
 
 def _widened(problem: CurveProblem, x: np.ndarray) -> Units:

@@ -15,7 +15,7 @@ from contfish.space.error import resolution
 from contfish.space.error.resolution import Estimate
 from contfish.space.outputs.quantities import Quantities
 from contfish.steady.curves.augmented import Site
-from contfish.steady.curves.problem import BOGDANOV_TAKENS, CurveProblem
+from contfish.steady.curves.problem import CurveProblem
 from contfish.steady.problem import ModelProblem
 
 _ROUNDING = 1e-13
@@ -113,7 +113,7 @@ class ModelCurve(CurveProblem):
         if record.kind == PointKind.AT:
             held = self.states if record.parameters[plane.q] in plane.wanted else len(x) - 1
             normal = curve.scale * (np.arange(len(x)) == held)
-        elif record.kind == BOGDANOV_TAKENS and self.units.rate is not None:
+        elif record.kind == PointKind.BOGDANOV_TAKENS and self.units.rate is not None:
             normal = curve.scale * (np.arange(len(x)) == len(x) - 2)
         node = curve.node(x, normal)
         change = -node.solve(np.append(self.residual(x[:-1], node.p), 0.0))

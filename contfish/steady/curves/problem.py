@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from contfish.continuation.curves.indicators import CurveTest, columns, plane_tests
 from contfish.continuation.curves.plane import ParameterPlane
-from contfish.continuation.parameter import sensitivity
 from contfish.continuation.scales import field_sizes
 from contfish.continuation.system import Event, EventTests, Node
 from contfish.linear.matrices import Solvable
@@ -15,8 +15,6 @@ from contfish.steady.base import SteadyProblem, isolated_node
 from contfish.steady.curves.augmented import Augmented, Site, Units
 from contfish.steady.curves.units import fold_bend
 from contfish.steady.lyapunov import FIRST_STEP, Oscillation
-
-BOGDANOV_TAKENS = PointKind.BOGDANOV_TAKENS
 
 _NO_FREQUENCY = 1e-8  # in the unit of κ
 _LOW_FREQUENCY = 1e-6  # below this κ the Lyapunov coefficient, which has a pole at 0, is not computed
@@ -32,15 +30,6 @@ class CurveIndicators(EventTests):
     kinds: tuple[PointKind | None, ...]
     """What the point is at which each of the first tests vanishes."""
     measures: dict[str, float] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class CurveTest:
-    """A test function's value, and the kind of point at which it vanishes; None for no event."""
-
-    kind: PointKind | None
-    value: float
-    threshold: float = 0.0
 
 
 class CurveProblem(Augmented):
@@ -70,20 +59,14 @@ class CurveProblem(Augmented):
     def indicators(self, x: np.ndarray, jacobian: Solvable) -> CurveIndicators:
         site = self.visit(x)
         steady = self.held(site.q).indicators(np.append(site.u, site.p), site.linear.jacobian)
-        limits = self.plane.limits
-        slope = jacobian.solve(sensitivity(self.residual_near(x), x[:-1], site.p, limits))[self.states] * limits.width
-        # With a point wherever either parameter turns, no value is passed twice within a step.
-        tests = [CurveTest(PointKind.REGULAR, slope / (1 + slope**2), 1e-5)]
-        tests += [CurveTest(PointKind.AT, x[self.states] - self.plane.position(q), 1e-12) for q in self.plane.wanted]
+        tests = plane_tests(self.plane, self.residual_near(x), x, jacobian, self.position)
         measures: dict[str, float] = {}
         if self.units.rate is None:
             tests += [*self.fold_tests(site, steady), *self._other_eigenvalues(site, steady)]
         else:
             bautin, measures = self._bautin(site)
             tests += [bautin, *self._other_eigenvalues(site, steady)]
-        values, thresholds = np.array([(test.value, test.threshold) for test in tests]).T
-        kinds = tuple(test.kind for test in tests)
-        values = np.nan_to_num(values)
+        kinds, values, thresholds = columns(tests)
         return CurveIndicators(values, thresholds, site=site, steady=steady, kinds=kinds, measures=measures)
 
     def conservative(self, site: Site) -> bool:
@@ -97,7 +80,7 @@ class CurveProblem(Augmented):
         if PointKind.CUSP in found and self._flat_on_bound(indicators.site):
             del found[PointKind.CUSP]
         for kind in (
-            BOGDANOV_TAKENS,
+            PointKind.BOGDANOV_TAKENS,
             PointKind.CUSP,
             PointKind.ZERO_HOPF,
             PointKind.DOUBLE_HOPF,
@@ -111,9 +94,7 @@ class CurveProblem(Augmented):
 
     def margin(self, x: np.ndarray, scale: np.ndarray) -> float:
         """A curve ends at the states' bounds, at those of q, and where κ turns negative."""
-        n, bounds = self.states, self.plane.bounds
-        q = self.plane.value(x[n])
-        inside = min(q - bounds.low, bounds.high - q) / bounds.typical(bounds.clip(q))
+        n, inside = self.states, self.plane.margin(self.plane.value(x[self.position]))
         return float(min(self._state_margin(x, scale), inside, *x[n + 1 : -1]))
 
     def end(self, node: Node, record: PointRecord) -> End | None:
@@ -121,9 +102,9 @@ class CurveProblem(Augmented):
 
     def bound_at(self, record: PointRecord) -> End:
         """Which margin has run out at the last point of a leg."""
-        if record.kind == BOGDANOV_TAKENS and self.units.rate is not None:
+        if record.kind == PointKind.BOGDANOV_TAKENS and self.units.rate is not None:
             return End.BOGDANOV_TAKENS
-        if record.parameters[self.plane.q] in (self.plane.bounds.low, self.plane.bounds.high):
+        if self.plane.is_on_bound(record.parameters):
             return End.RANGE
         problem, x = self.restore(record)
         scale = np.full(len(x), max(1.0, np.abs(x[:-1]).max()))
@@ -133,11 +114,13 @@ class CurveProblem(Augmented):
         assert isinstance(indicators, CurveIndicators)
         site, kind, measures = self.site(node.x), event.kind, indicators.measures
         if site.linear.kappa is not None and self._slower_than(site, _NO_FREQUENCY):
-            kind, measures = BOGDANOV_TAKENS, {"frequency": 0.0}
+            kind, measures = PointKind.BOGDANOV_TAKENS, {"frequency": 0.0}
         elif kind == PointKind.BAUTIN:
             measures = measures | {"lyapunov": 0.0}
         held = self.held(self.plane.snapped(site.q))
-        critical = _critical(indicators.steady.spectrum, 0.0 if kind == BOGDANOV_TAKENS else site.linear.kappa)
+        critical = _critical(
+            indicators.steady.spectrum, 0.0 if kind == PointKind.BOGDANOV_TAKENS else site.linear.kappa
+        )
         record = held.record(isolated_node(held, site.u, site.p), indicators.steady, Event(tests=critical))
         return replace(record, kind=kind, measures={**record.measures, **measures})
 
@@ -163,7 +146,7 @@ class CurveProblem(Augmented):
     def fold_tests(self, site: Site, steady: EventTests) -> list[CurveTest]:
         """wᵀB(v, v) vanishes at a cusp, and wᵀMv where the eigenvalue 0 gains a Jordan block."""
         v, w = site.modes.right[:, 0], site.modes.left[:, 0]
-        jordan = CurveTest(BOGDANOV_TAKENS, w @ site.linear.weighted(v), 1e-12)
+        jordan = CurveTest(PointKind.BOGDANOV_TAKENS, w @ site.linear.weighted(v), 1e-12)
         cusp = CurveTest(PointKind.CUSP, self.curvatures(site)[0, :, 0] @ v)
         return [cusp, CurveTest(None, 0.0) if self.conservative(site) else jordan]
 

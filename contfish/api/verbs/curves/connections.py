@@ -14,7 +14,6 @@ from contfish.connections.shooting import SaddleSearch
 from contfish.connections.takens import first_orbit
 from contfish.errors import ComputationError, InputError
 from contfish.records import BranchKind, BranchRecord, End, PointKind, PointRecord
-from contfish.steady.curves.problem import BOGDANOV_TAKENS
 
 
 class ConnectionStarts(CurveStarts):
@@ -23,7 +22,7 @@ class ConnectionStarts(CurveStarts):
     def points(self) -> list[PointRecord]:
         given = self.begin.given
         if (known := self.given_points()) is not None:
-            found = [self._beside(point) if point.kind == BOGDANOV_TAKENS else point for point in known]
+            found = [self._beside(point) if point.kind == PointKind.BOGDANOV_TAKENS else point for point in known]
         elif isinstance(given, Branch) and given._record.kind == BranchKind.CYCLES:
             found = list(self._at_ends([replace(given._record, points=self.at_set_parameters(given._record.points))]))
         elif self.motion is not None or (isinstance(given, Point) and given.period is not None):

@@ -26,12 +26,11 @@ from contfish.errors import InputError
 from contfish.periodic.curves.origins import BIRTHPLACES
 from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, PointKind, PointRecord
-from contfish.steady.curves.problem import BOGDANOV_TAKENS
 from contfish.steady.curves.survey import PlaneSurvey, loose_ends
 
 _BORN_AT: dict[str, tuple[PointKind, ...]] = {
     **BIRTHPLACES,
-    **dict.fromkeys((PointKind.FOLD, PointKind.HOPF, PointKind.HOMOCLINIC), (BOGDANOV_TAKENS,)),
+    **dict.fromkeys((PointKind.FOLD, PointKind.HOPF, PointKind.HOMOCLINIC), (PointKind.BOGDANOV_TAKENS,)),
 }
 """The points of other curves from which a curve of each kind sets out."""
 
