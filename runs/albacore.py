@@ -7,7 +7,7 @@ the catch are assumed. Stocks and catches are in thousands of tonnes.
 
 import numpy as np
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

@@ -5,7 +5,7 @@ The published system is taken at ρ = 0.08, where the paper's numbers hold, and 
 
 import numpy as np
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

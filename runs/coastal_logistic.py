@@ -1,7 +1,7 @@
 """Logistic growth, from Grass, Uecker and Upmann (2019): the paths from a full and from a depleted stock."""
 
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

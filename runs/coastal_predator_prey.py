@@ -1,7 +1,7 @@
 """Predator and prey, from Grass, Uecker and Upmann (2019): steady states against each cost, and paths to them."""
 
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

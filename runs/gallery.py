@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from PIL import Image
-from sheet import OUTPUT
+from reporting import OUTPUT
 
 DOCS = Path(__file__).parents[1] / "docs"
 

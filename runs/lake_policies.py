@@ -6,7 +6,7 @@ A Skiba point is born or dies where an orbit of the canonical system joins the c
 
 import numpy as np
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

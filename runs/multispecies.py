@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import pyplot as plt
+from reporting import fresh, save, table
 from scipy.optimize import brentq
-from sheet import fresh, save, table
 
 import contfish as cf
 

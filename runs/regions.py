@@ -2,7 +2,7 @@
 
 import sys
 
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

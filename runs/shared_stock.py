@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 
@@ -46,7 +46,9 @@ def main() -> None:
 
     fleets = [cf.optimal_path(cf.load("two_fleets"), cooperative=flag, file=file) for flag in (False, True)]
     rows = [(name, *(path.players[name] for path in fleets)) for name in fleets[0].players]
-    table("Two fleets, until a deadline", ["", "Nash", "joint"], [*rows, ("both", *(path.value for path in fleets))])
+    table(
+        "Two fleets, over a finite horizon", ["", "Nash", "joint"], [*rows, ("both", *(path.value for path in fleets))]
+    )
 
     figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
     for branch, path, label in zip((apart, together), fleets, ("Nash", "cooperative"), strict=True):

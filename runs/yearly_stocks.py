@@ -5,7 +5,7 @@ The sources are May (1976) for Ricker's map, Reed (1979) for the escapement, and
 
 import numpy as np
 from matplotlib import pyplot as plt
-from sheet import fresh, save, table
+from reporting import fresh, save, table
 
 import contfish as cf
 

@@ -48,7 +48,7 @@ def app() -> None:
     """
 
 
-COMPUTING: tuple[jobs.Reading, ...] = (
+COMPUTING: tuple[jobs.JobReader, ...] = (
     *(branches.trace, branches.states, paths.path, branches.curve, branches.cycles, skiba.skiba),
     *(noise.hjb, noise.density, reachable.reachable, paths.simulate, tuning.tune),
 )

@@ -8,12 +8,12 @@ from typing import Any
 import contfish as cf
 from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options
-from contfish.cli.jobs import CommandJob, Reading, with_options_of
+from contfish.cli.jobs import CommandJob, JobReader, with_options_of
 from contfish.cli.output import Output, Supplement
 from contfish.errors import ComputationError, InputError, ResultWarning
 
 
-def with_cooperation(read: Reading) -> Reading:
+def with_cooperation(read: JobReader) -> JobReader:
     def cooperating(*, cooperative: options.Cooperative = False, **own: Any) -> CommandJob:
         job = read(**own)
         if not cooperative:

@@ -19,11 +19,11 @@ class CommandJob:
     """Shows what the call returned."""
 
 
-Reading = Callable[..., CommandJob]
+JobReader = Callable[..., CommandJob]
 Outcome = TypeVar("Outcome")
 
 
-def once(read: Reading) -> Callable[..., None]:
+def once(read: JobReader) -> Callable[..., None]:
     def command(
         *, file: options.File = None, plot: options.Plot = None, as_json: options.Json = False, **own: Any
     ) -> None:
@@ -34,7 +34,7 @@ def once(read: Reading) -> Callable[..., None]:
     return with_options_of(read, command)
 
 
-def with_options_of(read: Reading, command: Callable[..., Outcome]) -> Callable[..., Outcome]:
+def with_options_of(read: JobReader, command: Callable[..., Outcome]) -> Callable[..., Outcome]:
     """Let a command take all that `read` does, before its own keyword options."""
     own = [each for each in inspect.signature(command).parameters.values() if each.kind is each.KEYWORD_ONLY]
     parameters = [*inspect.signature(read).parameters.values(), *own]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import contfish as cf
-from contfish.cli.jobs import CommandJob, Reading, with_options_of
+from contfish.cli.jobs import CommandJob, JobReader, with_options_of
 from contfish.cli.options import option
 from contfish.cli.output import Output, Supplement
 from contfish.errors import ComputationError, InputError, ResultWarning
@@ -14,7 +14,7 @@ from contfish.errors import ComputationError, InputError, ResultWarning
 Derivatives = Annotated[bool, option("--derivatives", None, "Give the derivatives with respect to each parameter.")]
 
 
-def with_derivatives(read: Reading) -> Reading:
+def with_derivatives(read: JobReader) -> JobReader:
     def differentiating(*, derivatives: Derivatives = False, **own: Any) -> CommandJob:
         job = read(**own)
 

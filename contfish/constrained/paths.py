@@ -34,7 +34,7 @@ from contfish.control.paths.finite import FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, solved_on
 from contfish.control.paths.system import Trajectory
 from contfish.control.paths.task import Task
-from contfish.control.paths.walk import ROUGHNESS
+from contfish.control.paths.walk import COARSE_ERROR
 from contfish.control.rival import seeding
 from contfish.control.rival.search import Rival
 from contfish.control.spaces.kinds import spaces_for
@@ -216,7 +216,7 @@ class PenaltyMethod:
             self._say(f"stiffening the penalties; a constraint is still broken by {max(stages[-1].breaches):.1e}")
             with suppress(Lost):  # a shorter step may do
                 path = solved_with(stages[-1].path, stages[-1].weights(_RATIO ** (ahead - steps.reached)))
-                path = self._at_best_horizon(smooth(path, ROUGHNESS, 1e-4, ACCURACY))
+                path = self._at_best_horizon(smooth(path, COARSE_ERROR, 1e-4, ACCURACY))
                 stages = [*stages, PenalizedPath.of(path, self._own)]
                 steps.accept()
         return stages

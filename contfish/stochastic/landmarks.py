@@ -16,7 +16,7 @@ from contfish.model.layout import TIME
 from contfish.model.switching import MOST_CHANGES, changes_along, labels
 from contfish.stochastic.diffusion import Diffusion
 
-Course = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+StatesAlong = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 """The values of some names along a line, such as that of time."""
 
 _HALVINGS = 0.5 ** np.arange(31)
@@ -25,7 +25,7 @@ _APART = 1e-10
 _MOST_STOCKS = 200
 
 
-def times(diffusion: Diffusion, end: float, course: Course | None = None) -> np.ndarray:
+def times(diffusion: Diffusion, end: float, course: StatesAlong | None = None) -> np.ndarray:
     """The landmarks in time from 0 to `end`, with both. `course` gives the states whose motion is known beforehand."""
 
     def along(t: np.ndarray) -> dict[str, np.ndarray]:
@@ -34,7 +34,7 @@ def times(diffusion: Diffusion, end: float, course: Course | None = None) -> np.
     return _landmarks(diffusion, along, np.linspace(0, end, 4097), np.array([0.0, end]), MOST_CHANGES)
 
 
-def stocks(diffusion: Diffusion, along: Course, *scans: np.ndarray) -> np.ndarray:
+def stocks(diffusion: Diffusion, along: StatesAlong, *scans: np.ndarray) -> np.ndarray:
     """The landmarks of a state, between the ends of the first scan that does not hold too many."""
     for scan in scans:
         with suppress(ComputationError):
@@ -53,7 +53,7 @@ def _is_in(diffusion: Diffusion, expression: Expression, variables: Set[str]) ->
     return bool(used) and used <= variables
 
 
-def _landmarks(diffusion: Diffusion, along: Course, scan: np.ndarray, given: np.ndarray, most: int) -> np.ndarray:
+def _landmarks(diffusion: Diffusion, along: StatesAlong, scan: np.ndarray, given: np.ndarray, most: int) -> np.ndarray:
     variables = set(along(scan[:1]))
 
     def known(s: np.ndarray) -> dict[str, float | np.ndarray]:

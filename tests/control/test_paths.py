@@ -146,8 +146,8 @@ def test_the_value_converges_in_space_at_twice_the_degree_and_a_fixed_mesh_says_
 def test_the_value_has_order_5_in_time_and_the_samples_order_4():
     galerkin = first_space(regulator().spec).at({})
     initial = Initial([Profile(lambda s: np.full(len(s), 2.0), np.empty(0))])
-    rough = leap(resting(SaddlePoint(galerkin, np.zeros(2)), initial))
-    paths = [solved_on(rough, 1e-13, TimeMesh(np.linspace(0, 16, elements + 1))) for elements in (32, 64)]
+    coarse = leap(resting(SaddlePoint(galerkin, np.zeros(2)), initial))
+    paths = [solved_on(coarse, 1e-13, TimeMesh(np.linspace(0, 16, elements + 1))) for elements in (32, 64)]
     t = np.linspace(0, 8, 1001)
     in_value = [abs(path.value - 4 * riccati(0.5)) for path in paths]
     in_samples = [np.abs(path.at(t)[:, 0] - 2 * np.exp((0.5 - riccati(0.5)) * t)).max() for path in paths]

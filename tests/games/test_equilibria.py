@@ -8,7 +8,7 @@ from scipy.integrate import solve_bvp
 from scipy.optimize import brentq
 
 import contfish as cf
-from contfish.control.best.shares import with_player_values
+from contfish.control.best.partners import with_player_values
 from contfish.space.meshing import first_space
 
 

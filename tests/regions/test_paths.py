@@ -71,7 +71,7 @@ def test_a_regulator_has_the_value_of_its_modes():
 
 
 @pytest.mark.slow
-def test_a_deadline_is_met_and_moved():
+def test_a_final_state_is_met_and_moved():
     path = cf.optimal_path(heated(horizon="T"))
     assert path.value == pytest.approx(regulated(1), rel=1e-4)
     branch = cf.trace(path, "T", (1, 2), max_points=6)

@@ -136,7 +136,7 @@ def test_a_singular_state_that_fails_kelleys_condition_has_a_defect():
     assert fold["delta"] == pytest.approx(1 / 3, rel=1e-7)
 
 
-def test_a_deadline_is_met_by_leaving_the_singular_arc():
+def test_a_final_state_is_met_by_leaving_the_singular_arc():
     model = cf.Model(extends="clark", objective={"horizon": 8}, states={"x": {"final": 0.8}})
     path, stock = cf.optimal_path(model, {"x": 0.2}), golden_rule(**model.parameters)[0]
     odds = stock / (1 - stock)  # without effort, they grow as e^t

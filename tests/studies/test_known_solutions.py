@@ -47,7 +47,7 @@ def test_goodwill_builds_up_along_characteristics():
     assert np.abs(profiles["v"] - goodwill(x, t) - np.exp(-DELTA * t) * start(x - t)).max() < np.sqrt(1e-5)
 
 
-def test_a_start_with_a_jump_has_the_right_value_and_says_that_its_profiles_are_rough():
+def test_a_start_with_a_jump_has_the_right_value_and_says_that_its_profiles_are_coarse():
     (target,) = cf.steady_states(cf.load("advertising"))
     with pytest.warns(cf.ResultWarning, match="sharp front"):
         path = cf.canonical_path(target, {"v": 1})

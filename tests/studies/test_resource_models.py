@@ -46,7 +46,7 @@ def test_a_mine_that_outlasts_its_lease_keeps_its_free_end():
 
 
 @pytest.mark.parametrize("end", [{}, {"final": 0}])
-def test_ramsey_with_a_deadline_eats_its_capital_though_output_has_no_value_below_0(end):
+def test_ramsey_with_a_finite_horizon_eats_its_capital_though_output_has_no_value_below_0(end):
     model = cf.Model(
         states={"k": {"rate": "k^0.3 - 0.05 * k - c", "min": 0, "initial": 2, **end}},
         controls={"c": {"min": 0}},
@@ -107,7 +107,7 @@ def test_a_control_that_meets_its_bound_only_at_the_horizon_has_no_switch():
     assert path.switches == {}
 
 
-def test_a_stock_with_depensation_is_used_up_at_the_deadline_though_its_growth_returns_below_0():
+def test_a_stock_with_depensation_is_used_up_at_the_horizon_though_its_growth_returns_below_0():
     """The value is that of the HJB equation, to its own error."""
     model = cf.Model(
         states={"x": {"rate": "0.3 * x * (x / 0.3 - 1) * (1 - x) - h", "min": 0, "initial": 0.32}},

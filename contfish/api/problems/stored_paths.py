@@ -128,7 +128,7 @@ def path_tangents(record: PathRecord, model: Model, place: str) -> Tangents:
     except Lost as loss:
         raise ComputationError(f"{place}: it has no derivatives, since it was not solved again: {loss}.") from None
     except Unprolonged:
-        cause = "it has no target, and could not be followed until nothing is at stake"
+        cause = "it has no target, and could not be followed until the rest of its value is negligible"
         raise ComputationError(f"{place}: it has no derivatives, since {cause}. Use sweep.") from None
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from contfish.api.inputs.sources import Source
-    from contfish.api.problems.courses import PathReader
+    from contfish.api.problems.path_reader import PathReader
 
 
 class TimeSeries(Labelled):
@@ -110,7 +110,7 @@ class TimeSeries(Labelled):
 
     @cached_property
     def _course(self) -> "PathReader":
-        from contfish.api.problems.courses import PathReader
+        from contfish.api.problems.path_reader import PathReader
 
         return PathReader(self._record, self.model)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from contfish.api.sweeps.calls import DeferredCall
 from contfish.cli import options, values
-from contfish.cli.jobs import Reading, with_options_of
+from contfish.cli.jobs import JobReader, with_options_of
 from contfish.cli.options import option
 from contfish.cli.output import output_to
 from contfish.errors import InputError
@@ -34,7 +34,7 @@ _PLAIN = ("model", "settings", "control", "tolerance", "cooperative")
 """Options that are read alike at any parameters. With no others, the model's file need not be read for each case."""
 
 
-def swept(read: Reading) -> Callable[..., None]:
+def swept(read: JobReader) -> Callable[..., None]:
     def command(
         *,
         over: Over = None,

@@ -76,15 +76,15 @@ class Rung:
         return change / _NUDGE, moves / _NUDGE
 
 
-def ladder(path: Trajectory, roughness: float) -> Iterator[Rung]:
-    """Ever less regularized paths, for as long as they can be solved and afforded. `roughness` is that of the first."""
-    yield (rung := _resolved(path, 1.0, roughness))
+def ladder(path: Trajectory, local_error: float) -> Iterator[Rung]:
+    """Ever less regularized paths, while they can be solved and afforded. `local_error` is the aim of the first."""
+    yield (rung := _resolved(path, 1.0, local_error))
     stages, wasted = Tightening(shortest=0.007, growth=1.2, goal=_MOST_RUNGS, whole=True), 0
     for ahead in islice(stages, _MOST_STEPS // 4 if path.system.target.space.spec.domain else _MOST_STEPS):
         if wasted > _MOST_WASTED or not affordable(rung.path):
             return
         try:
-            rung = _resolved(_steeper(rung, RATIO**-ahead / rung.epsilon), RATIO**-ahead, roughness)
+            rung = _resolved(_steeper(rung, RATIO**-ahead / rung.epsilon), RATIO**-ahead, local_error)
         except Lost:  # a shorter step may do
             wasted += rung.path.system.mesh.elements
             continue
@@ -119,9 +119,9 @@ def _steeper(rung: Rung, factor: float) -> Trajectory:
     raise Lost("Newton's method does not converge as the ramps of its linear controls grow steeper")
 
 
-def _resolved(path: Trajectory, epsilon: float, roughness: float) -> Rung:
+def _resolved(path: Trajectory, epsilon: float, local_error: float) -> Rung:
     """The rung on a mesh that keeps pace with ε: an error in the switching function grows by 1/ε in the control."""
-    path = smooth(path, min(roughness * epsilon**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(epsilon)), ACCURACY)
+    path = smooth(path, min(local_error * epsilon**0.75, 1e-2), min(1e-4, 3e-3 * np.sqrt(epsilon)), ACCURACY)
     path, found = with_switches(path, ACCURACY, 1e-2)
     return Rung(path, found, epsilon)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from contfish.control.arcs.conditions import Unresolved
 from contfish.control.arcs.report import arc_path
-from contfish.control.best.shares import with_player_values
+from contfish.control.best.partners import with_player_values
 from contfish.control.checks.maximum import Columns, hamiltonian
 from contfish.control.direct import report
 from contfish.control.direct.contacts import SIDES, Contact

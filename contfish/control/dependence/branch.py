@@ -33,7 +33,7 @@ from contfish.space.parameters import with_values
 from contfish.steady.nearby import solution_near
 from contfish.steady.problem import ModelProblem, Settings
 
-_ROUGHNESS = 5e-4  # what a new mesh aims at
+_LOCAL_ERROR = 5e-4  # what a new mesh aims at
 _DISTANCE = 1e-4  # what it aims at for the distance from the target at the last time, which may grow tenfold
 _AHEAD = 1e-3  # of the range: a branch ends this near to where its target does
 _SPARE = 1e-9  # the relative length of a piece that is kept at the horizon, for a jump that may come into it
@@ -68,7 +68,7 @@ class Variation:
             system = self.to_saddle(space, guess[0], p, TimeMesh(arrays["breaks"]))
         path = system.path(space.restricted(record.arrays["solution"]).ravel())
         if isinstance(record, PathRecord):  # its time mesh is finer than a branch needs, but serves if that is lost
-            coarser = system.mesh.redistributed(np.clip(np.cbrt(path.roughness / _ROUGHNESS), 0.2, 1.0))
+            coarser = system.mesh.redistributed(np.clip(np.cbrt(path.local_errors / _LOCAL_ERROR), 0.2, 1.0))
             for mesh in (coarser, system.mesh):
                 with suppress(Lost):
                     path = solved_on(path, 1e-10, kind(self, system.on(mesh)).system.mesh)
@@ -168,12 +168,12 @@ class PathProblem(ABC):
             richer_end = end.at(Galerkin(richer, end.galerkin.parameters), end.initial)
             return type(self)(self.variation, system.towards(richer_end))
         missed = record.is_critical and record.error > self.variation.tolerance
-        roughness = path.roughness.max() / 10 if missed else _ROUGHNESS
-        coarse = path.roughness.max() > OUTGROWN * roughness
+        local_error = path.local_errors.max() / 10 if missed else _LOCAL_ERROR
+        coarse = path.local_errors.max() > OUTGROWN * local_error
         if not (coarse or self._unfit(path)) or not fits(end.space, 8 * mesh.elements):
             return None
         if coarse:  # the breaks about a jump in time must stay
-            parts = np.clip(np.cbrt(path.roughness / roughness), 0.8, 4.0)
+            parts = np.clip(np.cbrt(path.local_errors / local_error), 0.8, 4.0)
             mesh = mesh.divided(parts) if end.space.spec.depends_on_time else mesh.redistributed(parts)
         return type(self)(self.variation, system.on(path.lengthened(mesh, _DISTANCE)))
 

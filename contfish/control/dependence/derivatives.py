@@ -34,7 +34,7 @@ _SAME_PATH = 1e-2  # the most by which prolonging a path may move its early stat
 _NEWTON_STEPS, _CONVERGED = 12, 1e-9  # for a path that is prolonged
 
 
-Reading = Callable[[np.ndarray], dict[str, float]]
+Observables = Callable[[np.ndarray], dict[str, float]]
 """Maps the unknowns of a system to the quantities that are reported."""
 
 
@@ -48,7 +48,7 @@ class Tangents(ABC):
         self._jacobian, self.names = system.jacobian(u, 1.0), list(reading(u))
 
     @abstractmethod
-    def _posed(self, changed: Mapping[str, float]) -> tuple[System, Reading]:
+    def _posed(self, changed: Mapping[str, float]) -> tuple[System, Observables]:
         """The problem with these parameters changed a little, and as many unknowns. Raises Rejected."""
 
     @np.errstate(all="ignore")
@@ -85,7 +85,7 @@ class PathTangents(Tangents):
         self._counts = {name: len(reported[name]) for name in self._nearest}
         super().__init__(parameters, self._path.u, min(_STEP, _WITHIN_RAMP * parameters.get(REGULARIZATION, 1.0)))
 
-    def _posed(self, changed: Mapping[str, float]) -> tuple[PathSystem, Reading]:
+    def _posed(self, changed: Mapping[str, float]) -> tuple[PathSystem, Observables]:
         try:
             system = at_parameters(self._path.system, changed, self._start) if changed else self._path.system
         except Lost:

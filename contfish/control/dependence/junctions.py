@@ -21,7 +21,7 @@ from contfish.control.arcs.solving import rows_of, solved
 from contfish.control.arcs.structure import ArcJunction, Structure
 from contfish.control.arcs.system import ArcSystem
 from contfish.control.dependence import tails
-from contfish.control.dependence.derivatives import Reading, Tangents
+from contfish.control.dependence.derivatives import Observables, Tangents
 from contfish.control.direct.problem import ControlProblem
 from contfish.model.layout import TIME
 from contfish.records import PathRecord
@@ -55,7 +55,7 @@ class JunctionTangents(Tangents):
         """For each reported switch, its row among those of the arcs, if it is one of them."""
         super().__init__(problem.galerkin.parameters, priced.solution.unknowns, STEP)
 
-    def _posed(self, changed: Mapping[str, float]) -> tuple[ArcSystem, Reading]:
+    def _posed(self, changed: Mapping[str, float]) -> tuple[ArcSystem, Observables]:
         try:
             priced = self._moved(changed) if changed else self._priced
             system = ArcSystem(priced.conditions, priced.end, priced.solution)

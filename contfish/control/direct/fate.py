@@ -47,8 +47,8 @@ class Fate:
             return candidate.tail
         gone = np.searchsorted(breaks, 1.3 * max((breaks[contact.cell] for contact in self.used_up), default=0.0))
         to_come = np.abs(self.valued.earnings)[::-1].cumsum()[::-1]
-        at_stake = (to_come > _COUNTS * self.valued.gross).sum() * (len(self.used_up) < len(problem.start))
-        return int(np.clip(max(gone, at_stake), 1, candidate.tail))
+        counting = (to_come > _COUNTS * self.valued.gross).sum() * (len(self.used_up) < len(problem.start))
+        return int(np.clip(max(gone, counting), 1, candidate.tail))
 
     @cached_property
     @np.errstate(all="ignore")

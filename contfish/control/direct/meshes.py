@@ -15,7 +15,7 @@ from contfish.model.switching import breaks, expressions_of
 _STEERED, _TAIL = 5.0, 15.0  # the first lengths of the two parts of an infinite horizon, in units of the slow time
 _GROWTH = 1.35  # of the length from one cell to the next
 _ARRIVAL = 0.1  # about the factor in the loss from a time of arrival that is off by a cell
-_SHARPENING = 4.0  # of the ramp in one round; by more, Newton's method would leap over it
+_NARROWING = 4.0  # of the ramp in one round; by more, Newton's method would leap over it
 _MOST_ANCHORS = 240  # on a first mesh
 _PROBES, _PROBE_WEIGHTS = np.array([INSIDE, *POINTS[:2], 1 - INSIDE]), np.array([0.08, *WEIGHTS])
 
@@ -59,7 +59,7 @@ def refined(valued: Valued, aim: float, most: int, halved: bool = False) -> Cand
     """
     candidate, mesh = valued.candidate, valued.candidate.mesh
     losses, tail = shortfalls(valued), candidate.tail
-    candidate = replace(candidate, ramp=candidate.ramp / (_SHARPENING if valued.blur > aim else 1))
+    candidate = replace(candidate, ramp=candidate.ramp / (_NARROWING if valued.blur > aim else 1))
     if tail < mesh.elements:
         to_come = losses[::-1].cumsum()[::-1]
         tail = min(
@@ -72,7 +72,7 @@ def refined(valued: Valued, aim: float, most: int, halved: bool = False) -> Cand
     matters = (errors > 1e-2 * aim / mesh.elements) | (np.abs(valued.earnings) > valued.gross / mesh.elements)
     parts = np.maximum(parts, 1 + (halved & steered & matters))
     for threshold in thresholds(candidate):
-        parts = np.maximum(parts, np.minimum(np.ceil(threshold.strides), 3 * _SHARPENING))
+        parts = np.maximum(parts, np.minimum(np.ceil(threshold.strides), 3 * _NARROWING))
     added, order = _further(valued, mesh.breaks[tail], aim)[: max(most // 2, 4)], np.argsort(-errors)
     parts[order[(parts[order] - 1).cumsum() > most - mesh.elements - len(added)]] = 1
     finer = TimeMesh(np.append(mesh.divided(parts.astype(int)).breaks, added))

@@ -117,7 +117,7 @@ class DirectSearch:
 
         Those of earlier calls are among them.
         """
-        self._negligible = _NEGLIGIBLE * _stake(self._simple[0], self.scales)
+        self._negligible = _NEGLIGIBLE * _value_scale(self._simple[0], self.scales)
         simple, self._tried = self._simple[self._tried : count], max(count, self._tried)
         first = [found for found in (*self._found, *self._refined) if found.converged]
         limit = self._work + _SEARCH_WORK
@@ -271,7 +271,7 @@ class DirectSearch:
         return None
 
 
-def _stake(policy: Candidate, scales: Scales) -> float:
+def _value_scale(policy: Candidate, scales: Scales) -> float:
     """The gross value of a simple policy or, if less, that with its states held before they can run away."""
     cell = min(int(np.searchsorted(policy.mesh.breaks[1:], 1 / max(scales.fast, scales.slow))), policy.tail - 1)
     held = replace(policy, y=np.where(np.arange(len(policy.y))[:, None, None] > cell, policy.y[cell, -1], policy.y))

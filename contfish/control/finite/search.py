@@ -20,7 +20,7 @@ from contfish.control.infinite.accuracy import smooth
 from contfish.control.paths.finite import RIGID, FiniteHorizon, FiniteHorizonTrajectory
 from contfish.control.paths.remeshing import Lost, fits, solved_on
 from contfish.control.paths.system import PathSystem
-from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Change, Walk, better_meshes
+from contfish.control.paths.walk import COARSE_ERROR, OUTGROWN, Change, Walk, better_meshes
 from contfish.control.rival.seeding import unknowns
 from contfish.progress import Listener
 from contfish.space.outputs.quantities import Quantities
@@ -30,7 +30,7 @@ ACCURACY = 1e-5
 
 _NEWTON_STEPS, _MOST_STEPS = 20, 150  # from one guess, and of one homotopy
 _SHORT = 1e-2  # the fraction of the horizon that a short one has
-_SPURIOUS = 0.1  # a path that is rougher may belong to its mesh alone
+_SPURIOUS = 0.1  # a path with a greater local error may belong to its mesh alone
 UNBOUNDED = (
     "the objective may be unbounded, or it may pay to use a stock up; if so, give that state a `min` or a `final` value"
 )
@@ -39,7 +39,7 @@ CLOSED = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class _EasedSystem(PathSystem[FiniteHorizon]):
+class _HomotopySystem(PathSystem[FiniteHorizon]):
     """An easier problem, from which a homotopy leads to the true one."""
 
     rest: np.ndarray | None = None
@@ -67,8 +67,8 @@ class _EasedSystem(PathSystem[FiniteHorizon]):
         return self.pace * super().bands(rows)
 
 
-def _eased(system: PathSystem[FiniteHorizon], **changes: Any) -> _EasedSystem:
-    own = system if isinstance(system, _EasedSystem) else _EasedSystem(system.target, system.initial, system.mesh)
+def _deformed(system: PathSystem[FiniteHorizon], **changes: Any) -> _HomotopySystem:
+    own = system if isinstance(system, _HomotopySystem) else _HomotopySystem(system.target, system.initial, system.mesh)
     return replace(own, **changes)
 
 
@@ -174,7 +174,7 @@ def seeded(problem: FiniteHorizon, seed: Candidate) -> FiniteHorizonTrajectory |
     lift = np.bincount(problem.fields, pulls, count) / np.bincount(problem.fields, minlength=count).clip(1)
     with suppress(Lost):
         path = solved_on(problem.pulling(system.target.stiffness, lift).posed(mesh).path(rows[:-1].ravel()), ACCURACY)
-        return path if path.roughness.max() <= OUTGROWN * ROUGHNESS else _smoothed(path)
+        return path if path.local_errors.max() <= OUTGROWN * COARSE_ERROR else _smoothed(path)
     return None
 
 
@@ -188,23 +188,23 @@ def _released(
     guess = np.tile(rest, 3 * system.mesh.elements)
     if (u := damped_newton(system, guess, 1.0, _NEWTON_STEPS, suffices=lambda u: True).u) is not None:
         with suppress(Lost):
-            if (direct := system.path(u)).roughness.max() < _SPURIOUS:
-                return direct if direct.roughness.max() <= OUTGROWN * ROUGHNESS else _smoothed(direct)
+            if (direct := system.path(u)).local_errors.max() < _SPURIOUS:
+                return direct if direct.local_errors.max() <= OUTGROWN * COARSE_ERROR else _smoothed(direct)
     if not homotopy:
         return None
-    walk = _walk(system.path(guess), lambda member, p: _eased(member, rest=rest, held=1 - p), Range(0.0, 1.0))
-    return next((_eased(path.system, rest=None).path(path.u) for p, path in walk if p == 1), None)
+    walk = _walk(system.path(guess), lambda member, p: _deformed(member, rest=rest, held=1 - p), Range(0.0, 1.0))
+    return next((_deformed(path.system, rest=None).path(path.u) for p, path in walk if p == 1), None)
 
 
 def _from_short_horizon(system: PathSystem[FiniteHorizon], rest: np.ndarray, say: Listener) -> FiniteHorizonTrajectory:
     """Continuation in the horizon, from a short one. Raises Lost, with how far it has come and what happens there."""
-    if not (short := _released(_eased(system, pace=_SHORT), rest)):
+    if not (short := _released(_deformed(system, pace=_SHORT), rest)):
         raise Lost(UNBOUNDED)
     problem, met = system.target, [(np.log(_SHORT), short)]
     # A soft spring may let a stock stray beyond its bound, where the model makes no sense.
     for stiff in (False, True)[: 1 + problem.fixed.any()]:
         first = tightened(short, say) if stiff else short
-        met += _walk(first, lambda member, p: _eased(member, pace=np.exp(p)), Range(np.log(_SHORT), 0))
+        met += _walk(first, lambda member, p: _deformed(member, pace=np.exp(p)), Range(np.log(_SHORT), 0))
         if met[-1][0] == 0:
             return met[-1][1]
     p, longest = max(met, key=lambda step: step[0])
@@ -228,14 +228,14 @@ def _walk(
 
 
 def _better(path: FiniteHorizonTrajectory) -> list[PathSystem]:
-    meshes = better_meshes(path) if path.roughness.max() > OUTGROWN * ROUGHNESS else ()
+    meshes = better_meshes(path) if path.local_errors.max() > OUTGROWN * COARSE_ERROR else ()
     if not all(fits(path.system.target.space, 4 * mesh.elements) for mesh in meshes[:1]):
         raise Stalled
     return [path.system.on(mesh) for mesh in meshes]
 
 
 def _smoothed(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory:
-    return cast(FiniteHorizonTrajectory, smooth(path, 2 * ROUGHNESS, 1.0, ACCURACY))
+    return cast(FiniteHorizonTrajectory, smooth(path, 2 * COARSE_ERROR, 1.0, ACCURACY))
 
 
 def _rigid(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
@@ -246,7 +246,7 @@ def _rigid(path: FiniteHorizonTrajectory) -> FiniteHorizonTrajectory | None:
     stiffness = RIGID * np.maximum(costates / system.target.sizes, 1e-3 * (states * costates).max() / states**2)
     with suppress(Lost):
         rigid = solved_on(system.towards(system.target.pulling(stiffness)).path(path.u), ACCURACY)
-        if rigid.gap < CLOSED and rigid.roughness.max() < _SPURIOUS:
+        if rigid.gap < CLOSED and rigid.local_errors.max() < _SPURIOUS:
             return rigid
     return None
 

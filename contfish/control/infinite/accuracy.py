@@ -43,8 +43,8 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     """
     accuracy, distance = max(tolerance / 100, 1e-13), min(10 * tolerance, 1e-4)
     spaces = spaces_for(path.system.target.space)
-    roughness = min((300 if path.system.target.space.spec.domain else 30) * tolerance**0.9, 1e-2)
-    path, blur = smooth(path, roughness, distance, accuracy), 0.0
+    local_error = min((300 if path.system.target.space.spec.domain else 30) * tolerance**0.9, 1e-2)
+    path, blur = smooth(path, local_error, distance, accuracy), 0.0
     aim = max(tolerance, _SHARPEST) / 2 if is_smooth(path) else np.inf
     path, in_space, of_profiles = spaces.resolved(path, tolerance, accuracy, aim)
     for remaining in range(_ROUNDS, -1, -1):
@@ -57,8 +57,8 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
         if (enough and sharp) or not remaining or not fits(path.system.target.space, 2 * halved.system.mesh.elements):
             break
         wanted = min((0.2 * tolerance / (in_time + 1e-300)) ** 0.6, (0.5 * aim / (of_samples + 1e-300)) ** 0.75)
-        roughness = min(roughness, path.roughness.max()) * np.clip(wanted, 0.03, 0.5)
-        path = smooth(path, roughness, distance, accuracy)
+        local_error = min(local_error, path.local_errors.max()) * np.clip(wanted, 0.03, 0.5)
+        path = smooth(path, local_error, distance, accuracy)
     if spaces.has_fronts(path):  # only now does no coarse time mesh blur what a current carries
         # At a jump the errors fall only as 1/degree, so two more degrees show a part of them.
         richer, degree = spaces.richer(path, accuracy), path.system.target.space.mesh.degree
@@ -70,15 +70,15 @@ def accurate(path: Trajectory, tolerance: float) -> Accurate:
     return Accurate(halved, in_space + in_time, found, notes, None, sample_error, sample_error <= 2 * aim < np.inf)
 
 
-def smooth(path: Trajectory, roughness: float, distance: float, accuracy: float) -> Trajectory:
+def smooth(path: Trajectory, local_error: float, distance: float, accuracy: float) -> Trajectory:
     """Divide the elements with large jumps, and add some at the end, until neither is needed. Always solves once."""
     for _ in range(_ROUNDS):
-        parts = np.where(path.roughness > roughness, np.ceil(np.cbrt(1.5 * path.roughness / roughness)), 1)
+        parts = np.where(path.local_errors > local_error, np.ceil(np.cbrt(1.5 * path.local_errors / local_error)), 1)
         mesh = path.system.mesh.divided(np.minimum(parts, 6).astype(int))
         mesh = path.lengthened(mesh, distance / 3) if path.distance > distance else mesh
         affordable = fits(path.system.target.space, 2 * mesh.elements)
         path = solved_on(path, accuracy, mesh if affordable else None)
-        if not affordable or (path.roughness.max() <= roughness and path.distance <= distance):
+        if not affordable or (path.local_errors.max() <= local_error and path.distance <= distance):
             break
     if not path.distance <= 100 * distance:
         raise Lost("it does not come near its target within as many time elements as can be afforded")

@@ -19,7 +19,7 @@ from contfish.continuation.stepping import Stalled, StepControl
 from contfish.continuation.system import Node, Rejected
 from contfish.control.paths.remeshing import Lost, near
 from contfish.control.paths.system import PathSystem
-from contfish.control.paths.walk import OUTGROWN, ROUGHNESS, Walk, better_meshes
+from contfish.control.paths.walk import COARSE_ERROR, OUTGROWN, Walk, better_meshes
 from contfish.control.spaces.kinds import spaces_for
 from contfish.control.targets.target import Target, TargetTrajectory
 from contfish.space.initial import Initial
@@ -147,7 +147,7 @@ class StartHomotopy:
 
     def _better(self, path: TargetTrajectory) -> list[PathSystem]:
         """Systems for a path that has outgrown its time mesh or its reduced space. Its own is the last resort there."""
-        if path.roughness.max() <= OUTGROWN * ROUGHNESS and path.distance <= _DISTANCE:
+        if path.local_errors.max() <= OUTGROWN * COARSE_ERROR and path.distance <= _DISTANCE:
             with suppress(Lost):
                 richer = spaces_for(path.system.target.space).enriched(path)
                 return [path.system.in_space(richer), path.system] if richer else []

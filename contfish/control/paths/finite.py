@@ -213,7 +213,7 @@ class FiniteHorizonTrajectory(Trajectory):
 
     @cached_property
     @np.errstate(all="ignore")
-    def roughness(self) -> np.ndarray:
+    def local_errors(self) -> np.ndarray:
         """Each element's jump, or its error in the discounted objective, which moves even on a turnpike.
 
         A control may be infinite at the horizon, so there is a length below which no element is coarse.
@@ -222,7 +222,7 @@ class FiniteHorizonTrajectory(Trajectory):
         drawn = (self._earnings[:-1] / mesh.weights).reshape(-1, 3) @ basis(inside)[0]
         missed = np.abs(self.discounted(self.at(times := mesh.spread(inside)), times) - drawn) * mesh.lengths
         objective = np.nan_to_num(missed / (np.abs(self._earnings).sum() or 1.0), posinf=0.0)
-        return np.maximum(super().roughness, objective) * (mesh.lengths > _SHORTEST * mesh.horizon)
+        return np.maximum(super().local_errors, objective) * (mesh.lengths > _SHORTEST * mesh.horizon)
 
     @cached_property
     def gap(self) -> float:

@@ -12,14 +12,14 @@ from contfish.model.specification import DOMAIN
 from contfish.space.discretization import Galerkin
 from contfish.space.outputs.regimes import regimes_at
 
-Course = Callable[[np.ndarray], np.ndarray]
+Sampler = Callable[[np.ndarray], np.ndarray]
 """Maps times to the unknowns at those times."""
 
 _ZOOM, _ZOOMS = np.linspace(0, 1, 24), 8
 _MOST_CHANGES = 10_000  # more are the flicker of rounding
 
 
-def switches(galerkin: Galerkin, course: Course, mesh: TimeMesh) -> dict[str, np.ndarray]:
+def switches(galerkin: Galerkin, course: Sampler, mesh: TimeMesh) -> dict[str, np.ndarray]:
     """Each control's switches: rows of a time and its new regime, −1 on its min, 1 on its max, else 0."""
     found: dict[str, np.ndarray] = {}
     if not any(_bounded(galerkin)):

@@ -232,10 +232,10 @@ class Trajectory(ABC):
         return np.tile(self.sizes, len(self.rows))
 
     @cached_property
-    def roughness(self) -> np.ndarray:
-        """Each element's jump, as a root mean square over space. It falls as the cube of the length.
+    def local_errors(self) -> np.ndarray:
+        """The error indicator of each element: its jump, as a root mean square over space.
 
-        It is relative to each field's size or, if the field moves little, to how far it moves.
+        It falls as the cube of the length, and is relative to each field's size or, if that moves little, to its moves.
         """
         target = self.system.target
         relative = self.collocation.jumps / np.clip(3 * self.moves, 1e-3 * self.sizes, self.sizes)

@@ -16,10 +16,10 @@ from contfish.continuation.system import Node, Rejected
 from contfish.control.paths.remeshing import P
 from contfish.control.paths.system import PathSystem, Trajectory
 
-ROUGHNESS = 2e-3
-"""What the time mesh of a coarse path aims at."""
+COARSE_ERROR = 2e-3
+"""The local error that the time mesh of a coarse path aims at."""
 OUTGROWN = 5.0
-"""A mesh is renewed once its path is this many times as rough as was aimed at."""
+"""A mesh is renewed once its path has a local error this many times what was aimed at."""
 
 _RENEWALS = 8  # of the meshes, at one point
 _AHEAD = 1e-6  # the length along a tangent from which it is carried to other meshes
@@ -99,7 +99,7 @@ class _ChangingSystem:
         return self.change(self.member, p).jacobian(u, p)
 
 
-def better_meshes(path: Trajectory, roughness: float = ROUGHNESS) -> tuple[TimeMesh, TimeMesh]:
-    """Time meshes on which a path would have about this roughness: an even one, and one that keeps the old breaks."""
-    parts, mesh = np.clip(np.cbrt(path.roughness / roughness), 0.6, 4.0), path.system.mesh
+def better_meshes(path: Trajectory, local_error: float = COARSE_ERROR) -> tuple[TimeMesh, TimeMesh]:
+    """Time meshes on which a path would have about this local error: an even one, and one that keeps the old breaks."""
+    parts, mesh = np.clip(np.cbrt(path.local_errors / local_error), 0.6, 4.0), path.system.mesh
     return mesh.redistributed(parts), mesh.divided(parts)

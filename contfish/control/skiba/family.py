@@ -37,7 +37,7 @@ GRID = np.linspace(0, 1, 17)
 """The positions at which all families are compared."""
 
 _ACCURACY, _SMOOTH = 1e-4, 1e-9  # of a coarse path, and of one whose value is differenced
-_ROUGHNESS, _DISTANCE = 5e-4, 2e-4  # what the fixed time mesh of the latter aims at, and how near its target it ends
+_LOCAL_ERROR, _DISTANCE = 5e-4, 2e-4  # what the fixed time mesh of the latter aims at, and how near its target it ends
 _ASTRAY = 0.05  # a path that ends further from its target has none to go by
 _NEAR = 0.02  # a path this close, in position, serves as a guess with the time mesh that it has
 
@@ -152,8 +152,8 @@ class CanonicalFamily(PathFamily):
         if (path := self.coarse(position)) is None:
             raise Unreached
         try:
-            path = solved_on(path, _SMOOTH, better_meshes(path, _ROUGHNESS)[0])
-            path = cast(TargetTrajectory, smooth(path, _ROUGHNESS, _DISTANCE, _SMOOTH))
+            path = solved_on(path, _SMOOTH, better_meshes(path, _LOCAL_ERROR)[0])
+            path = cast(TargetTrajectory, smooth(path, _LOCAL_ERROR, _DISTANCE, _SMOOTH))
         except Lost:
             raise Unreached from None
         return _FixedPath(path, self.line, by_field(path.sizes, path.system.target.space.fields))
@@ -200,7 +200,7 @@ class _FixedPath:
 
     @property
     def outgrown(self) -> bool:
-        return self.path.roughness.max() > OUTGROWN * _ROUGHNESS or self.path.distance > OUTGROWN * _DISTANCE
+        return self.path.local_errors.max() > OUTGROWN * _LOCAL_ERROR or self.path.distance > OUTGROWN * _DISTANCE
 
     def moved(self, changed: Mapping[str, float], line_at: LineAt, position: float) -> "_FixedPath":
         try:

@@ -28,7 +28,7 @@ _MOVED, _TRYING, _CONVERGED, _FAILED = range(4)  # a start's status
 _DAMPING, _SIZE, _LENGTH, _GROWN = range(4)  # the columns of its progress
 _ENTRIES = 200_000  # of the Jacobians of the starts that one thread takes together: about its cache
 _MOST_FULL = 300  # unknowns, up to which a Jacobian with borders is screened as a full one
-_SHARE = 6  # starts on an interval, at least, for which a further thread is worth starting
+_PER_THREAD = 6  # starts on an interval, at least, for which a further thread is worth starting
 _CHEAP = 12  # unknowns, up to which a last Jacobian costs less than the risk of ending too soon
 _SOLVED = 1e-4  # of an equation's terms: a least residual that is greater is no solution
 # A field that gains this fraction in so many steps in a row is leaving a pole. However small, it is its own measure.
@@ -112,7 +112,7 @@ class Screen:
     def __call__(self, guesses: np.ndarray) -> Screened:
         """Take each guess through Newton's method. The cores share them, which changes nothing for any of them."""
         if self._banded and self._galerkin.space.fused_jobs is not None:
-            iterated, parts = self._one_by_one, min(threads.cores(), len(guesses) // _SHARE)
+            iterated, parts = self._one_by_one, min(threads.cores(), len(guesses) // _PER_THREAD)
         else:
             iterated, parts = self._in_rounds, -(-len(guesses) // self.batch)
         if parts <= 1:

@@ -17,7 +17,7 @@ from contfish.kernels.batches import LANES
 from contfish.progress import Listener, ProgressStep
 from contfish.stochastic.diffusion import Diffusion
 from contfish.stochastic.feedback import FeedbackTable
-from contfish.stochastic.landmarks import Course
+from contfish.stochastic.landmarks import StatesAlong
 from contfish.stochastic.montecarlo import stepping
 from contfish.stochastic.montecarlo.batches import batch_address, batch_rows
 from contfish.stochastic.montecarlo.timing import certain_course, certain_states, landing_times
@@ -64,7 +64,7 @@ class Experiment:
         return [certain_states(self.diffusion, self._course, knots) for knots in self.intervals]
 
     @cached_property
-    def _course(self) -> Course | None:
+    def _course(self) -> StatesAlong | None:
         return certain_course(self.diffusion, self.start, self.end)
 
     @cached_property

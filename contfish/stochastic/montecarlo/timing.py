@@ -22,7 +22,7 @@ _LEAP = 0.1  # of a control's range
 
 
 def landing_times(
-    diffusion: Diffusion, table: FeedbackTable, course: landmarks.Course | None, end: float
+    diffusion: Diffusion, table: FeedbackTable, course: landmarks.StatesAlong | None, end: float
 ) -> np.ndarray:
     """The times to land on: landmarks in t and in the states that no chance moves, and a given course's jumps."""
     found = landmarks.times(diffusion, end, course)
@@ -33,7 +33,7 @@ def landing_times(
     return np.union1d(found, leaps[leaps < end])
 
 
-def certain_states(diffusion: Diffusion, course: landmarks.Course | None, knots: np.ndarray) -> np.ndarray:
+def certain_states(diffusion: Diffusion, course: landmarks.StatesAlong | None, knots: np.ndarray) -> np.ndarray:
     """Just after each knot and just before the next, as pieces × 2 × states. NaN for a state that is not in `course`.
 
     Steps take these values there, so that each piece sees a jump from its own side.
@@ -47,7 +47,7 @@ def certain_states(diffusion: Diffusion, course: landmarks.Course | None, knots:
     return np.clip(states, diffusion.minima, diffusion.maxima).reshape(-1, 2, diffusion.n)
 
 
-def certain_course(diffusion: Diffusion, start: np.ndarray, end: float) -> landmarks.Course | None:
+def certain_course(diffusion: Diffusion, start: np.ndarray, end: float) -> landmarks.StatesAlong | None:
     """The course of states such as an age, which no noise or table reaches and a feature depends on; else None."""
     spec, rates = diffusion.spec, dict(zip(diffusion.states, diffusion.written, strict=False))
     known = {TIME, "pi", *diffusion.constants}

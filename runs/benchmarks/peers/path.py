@@ -146,7 +146,7 @@ def compared(elements: int, name: str, tiny: bool) -> list[Row]:
 
 
 @cache
-def rough_path() -> tuple[PathRequest, Trajectory]:
+def coarse_path() -> tuple[PathRequest, Trajectory]:
     with warnings.catch_warnings(action="ignore", category=cf.ResultWarning):
         model, state = posed(5, "depleted")
     job = PathRequest(model, {"v": STARTS["depleted"]}, None)
@@ -154,9 +154,9 @@ def rough_path() -> tuple[PathRequest, Trajectory]:
 
 
 def on_divided_mesh(parts: int) -> int:
-    """Solve the rough path with each time element in that many parts, and sample it. Returns the elements."""
-    job, rough = rough_path()
-    path = solved_on(rough, 1e-7, rough.system.mesh.divided(parts))
+    """Solve the coarse path with each time element in that many parts, and sample it. Returns the elements."""
+    job, coarse = coarse_path()
+    path = solved_on(coarse, 1e-7, coarse.system.mesh.divided(parts))
     recorded(job.task.header, Accurate(path, 0.0, {}), job.tolerance)
     return path.system.mesh.elements
 
