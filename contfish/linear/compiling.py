@@ -77,9 +77,9 @@ class _SealedFiles(caching.IndexDataCacheFile):
 
 
 def _if_sound(path: str, load: Callable[[], Any]) -> Any:
-    """Return what `load` gives, or None for a damaged file. One that has lost its end fails as a pickle."""
+    """Return what `load` gives, or None for a damaged file."""
     with suppress(Exception):
-        content, sealed, checksum = Path(path).read_bytes().rpartition(_SEAL)
-        if not sealed or checksum == hashlib.sha256(content).digest():
+        content, _, checksum = Path(path).read_bytes().rpartition(_SEAL)
+        if checksum == hashlib.sha256(content).digest():
             return load()
     return None

@@ -249,6 +249,10 @@ class Specification:
     shocks: tuple[str, ...] = ()
     """Standard normal numbers, drawn in each period. They occur in the states' sources and in definitions alone."""
 
+    def is_mixed(self, constraint: Constraint) -> bool:
+        """Whether a control enters a constraint. If none does, it is a pure state constraint."""
+        return not names(constraint.slack).isdisjoint(self.controls)
+
     @property
     def sign(self) -> int:
         """The sign of its objective. A plain system has 1."""

@@ -1,7 +1,8 @@
 """Read the start of a path or a simulation."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from numbers import Real
 from typing import Any, Protocol
@@ -145,3 +146,12 @@ def _of_point(model: Model, point: PointRecord, name: str) -> Profile:
         raise InputError(f"start: {point.label} has no state '{name}' that fits {model.spec.source}.")
     column = point.arrays["solution"][:, order.index(name)]
     return Profile.of_solution(mesh, column) if mesh.degree else Profile(lambda s: np.full(len(s), column[0]))
+
+
+@contextmanager
+def as_argument(name: str) -> Iterator[None]:
+    """Let the errors of a start that is read within name another argument than `start`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(name + str(error).removeprefix("start")) from None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from contfish.api.inputs import arguments, sources
-from contfish.api.inputs.initial import StartStates, described, read_initial
+from contfish.api.inputs.initial import StartStates, as_argument, described, read_initial
 from contfish.api.inputs.model import Model
 from contfish.api.inputs.variants import variant
 from contfish.api.problems.paths import PathRequest, steady_tolerance
@@ -121,12 +121,10 @@ class _SkibaRequest:
             raise InputError(
                 f"{model.spec.source}: skiba compares the values of paths, which needs a discount above 0."
             )
-        try:
+        with as_argument("until"):
             self.line = StartLine(
                 self.job.initial, read_initial(model, galerkin, until), galerkin.space.mesh.probes[::10]
             )
-        except InputError as error:
-            raise InputError("until" + str(error).removeprefix("start")) from None
         if self.line.is_point:
             raise InputError("until: it is the same as the start. Give the other end of the line of starts.")
         if model.spec.constraints:

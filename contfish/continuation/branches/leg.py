@@ -225,9 +225,14 @@ def _after_origin(
     """The points from a branch point up to the start of a leg. The tangent there is that of a parabola."""
     tangent = 2 * detector.curve.unit(here.node.x - origin) - here.node.tangent
     first = replace(here, node=replace(here.node, x=origin, tangent=tangent))
-    with suppress(Rejected):
-        return [detector.record(point) for point in wanted_between(detector, first, here, values)]
-    return []
+    try:
+        points = wanted_between(detector, first, here, values)
+    except Rejected:  # the parabola is too far from the branch, so steps go back along that
+        inside = sorted(
+            (p for p in values if (p - origin[-1]) * (p - here.node.p) < 0), key=lambda p: abs(p - origin[-1])
+        )
+        points = [*filter(None, (walked(detector, here.node.x, p) for p in inside)), here]
+    return [detector.record(point) for point in points]
 
 
 def _across_border(

@@ -38,7 +38,7 @@ def _canonical_families(line: StartLine, tasks: Sequence[TargetTask]) -> list[Pa
     """The families to all these targets. Each target is tried once more from wherever none was reached."""
     searches = []
     for task in tasks:
-        with suppress(Unsteerable):
+        with suppress(Unsteerable):  # no start but its own state has a path to it
             if (target := next(coarse_targets(task.point, task.space, line.ends), None)) is None:
                 raise ComputationError(f"{task.point.label}: it is too close to a bifurcation for paths to it.")
             searches.append(_FamilySearch(task, target, line))

@@ -178,7 +178,7 @@ class Stage:
 def obstacle(step: PeriodMap, noisy: bool) -> str | None:
     """Why Bellman's equation cannot be solved for this model."""
     spec = step.spec
-    of_states = [name for name, each in spec.constraints.items() if not names(each.slack) & {*spec.controls}]
+    of_states = [name for name, each in spec.constraints.items() if not spec.is_mixed(each)]
     if not spec.objective:
         return "it has no [objective], so there is no value to solve for."
     if any(s.final for s in spec.states.values()) or any(each.at_horizon for each in spec.constraints.values()):

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from contfish.discrete.step import PeriodMap
-from contfish.model.expressions.tree import names
 from contfish.records import PointRecord
 from contfish.simulation.conditions import magnitude
 
@@ -97,7 +96,7 @@ class PeriodPlan:
         missed = np.where(gone, 0.0, np.abs(step.following(self.x[:-1], self.u, self.t[:-1]) - later))
         worst = (missed / (np.abs(self.x).max(axis=0) + 1e-300)).max()
         for constraint in step.spec.constraints.values():
-            periods = slice(-1) if names(constraint.slack) & {*step.spec.controls} else slice(1, None)
+            periods = slice(-1) if step.spec.is_mixed(constraint) else slice(1, None)
             terms = step.compiled([constraint.slack, magnitude(constraint.slack)])
             slacks, sizes = terms(self.x[periods], self.u, self.t[periods]).T
             worst = max(worst, -(slacks[-1] if constraint.at_horizon else slacks.min()) / (sizes.max() or 1.0))

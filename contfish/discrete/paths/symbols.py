@@ -33,7 +33,7 @@ class PeriodSymbols:
         following = [calm(spec, each) for each in successors(spec).values()]
         profit = agent.objective.gain(agent.objective.profits[DOMAIN])
         self.lifting = Lifting(step, [*following, profit], self._unknowns, relaxed)
-        self.pure = [name for name, each in spec.constraints.items() if not names(each.slack) & {*spec.controls}]
+        self.pure = [name for name, each in spec.constraints.items() if not spec.is_mixed(each)]
         """The constraints on the states alone."""
         self.mixed = [name for name in spec.constraints if name not in self.pure]
         controls = [[*spec.controls.values()][i] for i in self.columns]

@@ -46,6 +46,8 @@ class Rows(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The work arrays of one elimination."""
+
     stack: np.ndarray
     """The blocks that wait for their parents, and on top of them the front in hand."""
     waiting: np.ndarray

@@ -5,7 +5,6 @@ does at a Bogdanov-Takens point. Where diagrams are cheap, those sides and point
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -18,7 +17,7 @@ from contfish.continuation.branches.tracing import trace_through
 from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.curves.seeds import FollowerAt, Seed, SeedTracer
 from contfish.continuation.stepping import StepControl
-from contfish.errors import ComputationError, InputError
+from contfish.errors import ComputationError, InputError, cause_of
 from contfish.progress import Listener
 from contfish.records import BranchKind, BranchRecord, End, Origin, PointKind, PointRecord
 from contfish.steady.base import SteadyProblem
@@ -47,11 +46,7 @@ class PlaneSurvey:
 
     def first_branch(self) -> BranchRecord:
         """The branch through the model's own start."""
-        problem, finder = self.problem, self._finder()
-        self.say("finding a steady state to start from")
-        start = finder.start(self.plane.limits)
-        self.notes.extend(finder.notes)
-        return self.branch_through(*problem.restore(start))
+        return self.branch_through(*self._start())
 
     def branch_through(self, problem: SteadyProblem, x: np.ndarray) -> BranchRecord:
         return self._branch(partial(trace_through, problem, x, self._plan))
@@ -68,15 +63,21 @@ class PlaneSurvey:
         """The points of the diagrams along the four sides."""
         for along, fraction in product(self.plane.ranges, _SIDES):
             plane = replace(self.plane, p=along)
-            with suppress(InputError, ComputationError):  # the model need not be valid there, nor have a steady state
-                model = self.model.at({plane.q: plane.bounds.low + fraction * plane.bounds.width})
-                side = replace(self, model=model, plane=plane, notes=[])
-                finder, places = side._finder(), places_to_search(plane.limits)[:3]
-                states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
-                points = (
-                    point for branch in side.diagram(side.first_branch(), states) for point in _off_corners(branch)
-                )
-                yield from (Seed(point, plane.q, required=False) for point in points)
+            q = plane.bounds.low + fraction * plane.bounds.width
+            try:
+                side = replace(self, model=self.model.at({plane.q: q}), plane=plane, notes=[])
+                start = side._start()
+            except (InputError, ComputationError):  # the model need not be valid there, nor have a steady state
+                continue
+            finder, places = side._finder(), places_to_search(plane.limits)[:3]
+            states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
+            try:
+                branches = side.diagram(side.branch_through(*start), states)
+            except (InputError, ComputationError) as error:
+                cause = cause_of(error, self.model.place)
+                self.notes.append(f"curves that only cross {plane.q} = {q:.6g} may be missing, since {cause}.")
+                continue
+            yield from (Seed(point, plane.q, required=False) for branch in branches for point in _off_corners(branch))
 
     def takens_points(self, seeds: Sequence[Seed], fold_follower: FollowerAt, plan: BranchPlan) -> list[Seed]:
         """The Bogdanov-Takens points of the curves through all the folds among these seeds."""
@@ -88,6 +89,13 @@ class PlaneSurvey:
     @property
     def _plan(self) -> BranchPlan:
         return BranchPlan(self.plane.limits, steps=self.steps)
+
+    def _start(self) -> tuple[SteadyProblem, np.ndarray]:
+        problem, finder = self.problem, self._finder()
+        self.say("finding a steady state to start from")
+        start = finder.start(self.plane.limits)
+        self.notes.extend(finder.notes)
+        return problem.restore(start)
 
     def _finder(self) -> Finder:
         return Finder(self.model, self.plane.p, self.tolerance)

@@ -39,6 +39,11 @@ class Answer:
     breaches: dict[str, float] = field(default_factory=dict)
     """For each constraint, the fraction of the time from the start for which the policy breaks it."""
 
+    @property
+    def error(self) -> float:
+        """That of the value, relative."""
+        return self.measures["error"]
+
 
 def extrapolated(frame: GridFamily, levels: Sequence[ValueFunction], valid: np.ndarray) -> Answer:
     """The answer, by Richardson's extrapolation.

@@ -71,15 +71,13 @@ def _solved(diffusion: Diffusion, start: np.ndarray, tolerance: float, say: List
     errors = answer.errors + trial.grid.interpolated(shifts, answer.solution.grid.rows)
     beyond = outside(diffusion, answer.solution.grid.x).any(axis=0) & (diffusion.r > 0)  # where there is no value
     errors = np.where(beyond, _FINE * (np.abs(answer.solution.value) + answer.size), errors)
-    answer = replace(
-        answer, measures={**answer.measures, "error": answer.measures["error"] + truncation}, errors=errors
-    )
-    if not answer.measures["error"] < max(_MEANINGLESS, tolerance):
+    answer = replace(answer, measures={**answer.measures, "error": answer.error + truncation}, errors=errors)
+    if not answer.error < max(_MEANINGLESS, tolerance):
         raise ComputationError(
             f"{diffusion.spec.source}: on the finest grid that is allowed, the value is still uncertain by "
-            f"{answer.measures['error']:.0%}. Smooth the model, or give the states a min and a max."
+            f"{answer.error:.0%}. Smooth the model, or give the states a min and a max."
         )
-    if (gain := answer.measures.get("check.response", 0.0)) > _RESPONSE * max(answer.measures["error"], tolerance):
+    if (gain := answer.measures.get("check.response", 0.0)) > _RESPONSE * max(answer.error, tolerance):
         raise ComputationError(
             f"{diffusion.spec.source}: no feedback equilibrium was found: against the smooth solution of the players' "
             f"equations, one of them gains {100 * gain:.2g}% by a best response."
@@ -189,7 +187,7 @@ def _required(frame: GridFamily, answer: Answer) -> dict[str, float]:
 
     Only the value is stationary in the policy: all else converges too slowly to be worth the time steps.
     """
-    errors = {"value": answer.measures["error"]}
+    errors = {"value": answer.error}
     if not answer.solution.steps:
         return errors | {"switching stock": answer.switches[:, 1].max(initial=0.0)}
     return errors if frame.diffusion.r else errors | {"undiscounted value": answer.measures["undiscounted_error"]}

@@ -25,7 +25,6 @@ from contfish.discrete.paths.search import BestPlanSearch
 from contfish.discrete.step import PeriodMap
 from contfish.discrete.targets import is_target
 from contfish.errors import InputError
-from contfish.model.expressions.tree import names
 from contfish.records import BranchKind, BranchRecord, PathKind, PathRecord, PointRecord
 
 _GLANCE = 0.03  # of the effort of a whole search for fixed points, with many states
@@ -108,6 +107,6 @@ class PathJob:
     def _check_start(self) -> None:
         spec, rounding = self.model.spec, 1e-12 * np.abs(self.start).max()
         for name, each in spec.constraints.items():
-            applies = not (each.at_horizon or names(each.slack) & {*spec.controls})
+            applies = not (each.at_horizon or spec.is_mixed(each))
             if applies and self.step.compiled([each.slack])(self.start[None])[0, 0] < -rounding:
                 raise InputError(f"start: it breaks the constraint '{name}'.")

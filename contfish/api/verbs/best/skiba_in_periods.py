@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from contfish.api.inputs import sources
-from contfish.api.inputs.initial import StartStates, described, start_of
+from contfish.api.inputs.initial import StartStates, as_argument, described, start_of
 from contfish.api.inputs.model import Model
 from contfish.api.problems.steady import steady_problem
 from contfish.api.recording import File, Progress, Recorder, recording
@@ -69,10 +69,8 @@ class _PeriodSkibaRequest:
             raise InputError(f"{spec.source}: its horizon is finite, so its paths have no targets to compare.")
         if not (self.path.step.factors < 1).all():
             raise InputError(f"{spec.source}: skiba compares the values of paths, which needs a discount above 0.")
-        try:
+        with as_argument("until"):
             self._last = start_of(model, until)
-        except InputError as error:
-            raise InputError("until" + str(error).removeprefix("start")) from None
         if np.allclose(self._last, self.path.start, 1e-12, 0):
             raise InputError("until: it is the same as the start. Give the other end of the family of starts.")
 
