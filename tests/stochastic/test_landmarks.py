@@ -97,14 +97,16 @@ def test_the_value_is_right_up_to_the_end_of_the_grid(regulator):
     assert policy.at(x=x[-1]) == pytest.approx({"value": P * (x[-1] ** 2 + 0.1), "u": -P * x[-1]}, rel=1e-3)
 
 
-def test_reserves_whose_utility_has_no_floor():
-    """The catch is a R, with a = (ρ − σ²)/2, and the value −1/(a² R)."""
+@pytest.mark.parametrize(("sigma", "rho"), [(0.1, 0.05), (0.15, 0.08)])
+@pytest.mark.parametrize("start", [1e-3, 1, 1e6, 1e9])
+def test_reserves_whose_utility_has_no_floor(sigma, rho, start):
+    """The catch is a R, with a = (ρ − σ²)/2, and the value −1/(a² R). Near R = 0, rounding could hide what it costs."""
     model = cf.Model(
-        states={"R": {"rate": "-q", "noise": "0.1 * R", "min": 0}},
+        states={"R": {"rate": "-q", "noise": f"{sigma} * R", "min": 0}},
         controls={"q": {"min": 0}},
-        objective={"discount": 0.05, "profit": "-1 / q"},
+        objective={"discount": rho, "profit": "-1 / q"},
     )
-    assert cf.hjb(model, {"R": 1e9}).value == pytest.approx(-2.5e-6, rel=1e-5)
+    assert cf.hjb(model, {"R": start}).value == pytest.approx(-4 / (rho - sigma**2) ** 2 / start, rel=1e-5)
 
 
 def test_a_peak_beyond_a_fixed_cost_is_found_in_any_units():

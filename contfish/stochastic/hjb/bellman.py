@@ -26,6 +26,7 @@ SETTLED = 1e-9
 """The relative change in the value at which policy iteration stops."""
 _SETTLED_STEP = 1e-7  # a time step starts so near its solution that the next change would be far smaller
 _SURVEYS = 5
+_ROUNDING = 4e-15  # of a value, relative
 _KEPT = 1_000_000  # entries of a policy that changes in time
 
 
@@ -82,6 +83,12 @@ class Equation:
         """
         self.diffusion, self.grid, self._rugged, self._fine = diffusion, grid, rugged, fine
         self._peaks: np.ndarray | None = None
+        areas = grid.below * grid.above
+        self._rounding = np.divide(_ROUNDING, areas, out=np.zeros_like(areas), where=areas > 0)
+        """What V'' is lowered by, per unit of |V|, so that each jump costs what rounding could make it gain.
+
+        A huge control makes V at two nodes equal to the last digit. It would then seem to cost nothing, and be kept.
+        """
         floors, proportional = diffusion.floors(start)
         ends, heights = 1.0 * (grid.above == 0) - (grid.below == 0), grid.x - np.where(floors > -np.inf, floors, start)
         self._nodes = nodes = np.concatenate(
@@ -103,7 +110,8 @@ class Equation:
         diffusion, x = self.diffusion, self.grid.x
         if not diffusion.r:
             return k
-        self._nodes[..., choice.SLOPE], self._nodes[..., choice.BEND] = differences(self.grid, value)
+        self._nodes[..., choice.SLOPE], bends = differences(self.grid, value)
+        self._nodes[..., choice.BEND] = bends - self._rounding * np.abs(value)[:, None]
         if diffusion.pure and diffusion.depends_on_time:
             self._nodes[..., choice.FACTS :] = edge_facts(diffusion, self.grid, t)
         k = choice.best_controls(diffusion, x, t, k, self._nodes)
