@@ -69,27 +69,27 @@ class _Latex(LatexPrinter):
         return super()._print_Function(Function(_NAMES[call.func])(*call.args) if call.func in _NAMES else call, exp)
 
 
-_TEXT = _Notation(
+TEXT = _Notation(
     lambda e: _Text().doprint(e).replace("**", "^"),
     *("d{}/dt", "{} d/dx({} d{}/dx)", " - d/dx({} {})", " - {} d{}/dx", "{} d{}/dn", "{} = {}", " - ({} . n) {}"),
     " + {} d{}/dx d{}/dx",
 )
-_LATEX = _Notation(
+LATEX = _Notation(
     _Latex({"inv_trig_style": "full"}).doprint,
     *(r"\partial_t {}", r"{} \partial_x\left({} \partial_x {}\right)", r" - \partial_x\left({} {}\right)"),
     *(r" - {} \partial_x {}", r"{} \partial_n {}", "{} &= {}", r" - ({} \cdot n) {}"),
     r" + {} \partial_x {} \partial_x {}",
 )
 _ON_REGION = {
-    _TEXT: replace(
-        _TEXT,
+    TEXT: replace(
+        TEXT,
         diffusion="{} div({} grad {})",
         current=" - div({} {})",
         drift=" - {} . grad {}",
         slopes=" + {} grad {} . grad {}",
     ),
-    _LATEX: replace(
-        _LATEX,
+    LATEX: replace(
+        LATEX,
         diffusion=r"{} \nabla \cdot \left({} \nabla {}\right)",
         current=r" - \nabla \cdot \left({} {}\right)",
         drift=r" - {} \cdot \nabla {}",
@@ -100,7 +100,7 @@ _ON_REGION = {
 
 def as_text(spec: Specification) -> str:
     blocks = []
-    for heading, lines in _sections(spec, _TEXT):
+    for heading, lines in _sections(spec, TEXT):
         rows = (f"  {line.formula}" + (f"    ({line.remark})" if line.remark else "") for line in lines)
         blocks.append("\n".join([heading, *rows]))
     return "\n\n".join([*blocks, *_validity(spec)]) + "\n"
@@ -111,7 +111,7 @@ def as_latex(spec: Specification) -> str:
         return text.replace("_", r"\_").replace("^", r"\^{}")
 
     rows = []
-    for heading, lines in _sections(spec, _LATEX):
+    for heading, lines in _sections(spec, LATEX):
         rows.append(rf"& \textbf{{{escaped(heading)}}}")
         rows += [line.formula + (rf" && \text{{{escaped(line.remark)}}}" if line.remark else "") for line in lines]
     return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}\n"
@@ -125,7 +125,7 @@ def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, l
             heading = f"On {spec.region.spelled(site)}"
         elif site != DOMAIN and spec.domain:
             place = spec.domain.start if site == "left" else spec.domain.end
-            heading = f"At the {site} end, x = {_TEXT.write(_readable(symbolic(place)))}"
+            heading = f"At the {site} end, x = {TEXT.write(readable(symbolic(place)))}"
         else:
             heading = "On the domain" if spec.domain else "Canonical system" if spec.objective else "Equations"
         yield heading + (", whose ends are joined" if spec.periodic else ""), list(_lines(spec, site, notation))
@@ -137,7 +137,7 @@ def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, l
     if spec.objective and spec.objective.earliest:
         yield "At a horizon that is chosen between its bounds", [_free_end(spec.objective, notation)]
     noises = [
-        _Line(notation.write(_readable(symbolic(state.noise))), f"the factor of dW in d{name}, in Itô's sense")
+        _Line(notation.write(readable(symbolic(state.noise))), f"the factor of dW in d{name}, in Itô's sense")
         for name, state in spec.states.items()
         if state.noise
     ]
@@ -148,7 +148,7 @@ def _sections(spec: Specification, notation: _Notation) -> Iterator[tuple[str, l
 def _constraint_lines(spec: Specification, notation: _Notation) -> Iterator[_Line]:
     for name, constraint in spec.constraints.items():
         formula = notation.equation.format(
-            notation.write(Symbol(f"slack_{name}")), notation.write(_readable(symbolic(constraint.slack)))
+            notation.write(Symbol(f"slack_{name}")), notation.write(readable(symbolic(constraint.slack)))
         )
         where = " at the horizon" if constraint.at_horizon else ""
         whom = f", for {' and '.join(bound_players(spec, constraint.slack))}" if spec.is_game else ""
@@ -159,13 +159,13 @@ def _free_end(objective: Objective, notation: _Notation) -> _Line:
     salvage = symbolic(objective.salvage) if objective.salvage else S.Zero
     forgone = symbolic(objective.discount) * salvage - f.derivative(salvage, Symbol("t"))
     return _Line(
-        notation.equation.format("H", notation.write(_readable(forgone))), "what waiting costs of the salvage value"
+        notation.equation.format("H", notation.write(readable(forgone))), "what waiting costs of the salvage value"
     )
 
 
 def _lines(spec: Specification, site: str, notation: _Notation) -> Iterator[_Line]:
     def write(expression: Expr) -> str:
-        return notation.write(_readable(expression))
+        return notation.write(readable(expression))
 
     conditions, derived = (_sharp(derive(version, site, selecting=False)) for version in (spec, _all_derived(spec)))
     remarks = _selections(spec) if site == DOMAIN else {}
@@ -260,7 +260,7 @@ def _nonlinear_transport(spec: Specification, field: int, site: str, notation: _
     """
     states, across, within = [*spec.states], "", ""
     block, own = divmod(field, len(states))
-    written = [notation.write(_readable(Symbol(name))) for name in spec.unknowns]
+    written = [notation.write(readable(Symbol(name))) for name in spec.unknowns]
     for i, state in enumerate(spec.states.values()):
         terms = {states[i]: state.diffusion} if state.diffusion else {}
         for other, mobility in (terms | dict(state.cross)).items():
@@ -280,7 +280,7 @@ def _components(expression: Expression) -> list[Expr]:
 
 def _factor(parts: list[Expr], prefix: str, notation: _Notation) -> str:
     """A coefficient, or one for each axis."""
-    text = ", ".join(notation.write(_readable(part)) for part in parts)
+    text = ", ".join(notation.write(readable(part)) for part in parts)
     if len(parts) > 1:
         return f"{prefix}({text})"
     return f"({text})" if parts[0].is_Add or text.startswith("-") else text
@@ -289,7 +289,7 @@ def _factor(parts: list[Expr], prefix: str, notation: _Notation) -> str:
 def _law_lines(law: ControlLaw, hamiltonian: Expr, notation: _Notation, how: str) -> Iterator[_Line]:
     k = law.control
     bounds = [
-        f"{word} {_TEXT.write(_readable(bound))}"
+        f"{word} {TEXT.write(readable(bound))}"
         for word, bound in (("at least", law.low), ("at most", law.high))
         if bound is not None
     ]
@@ -300,7 +300,7 @@ def _law_lines(law: ControlLaw, hamiltonian: Expr, notation: _Notation, how: str
         sides, remarks = (S.Zero, hamiltonian.diff(k)), [f"solved numerically for the best {k}"]
     else:
         sides, remarks = (k, law.interior), [] if how == "as written" else ["where H has a peak; else a bound"]
-    formula = notation.equation.format(*(notation.write(_readable(side)) for side in sides))
+    formula = notation.equation.format(*(notation.write(readable(side)) for side in sides))
     yield _Line(formula, "; ".join(filter(None, [how, *remarks, " and ".join(bounds)])))
 
 
@@ -316,7 +316,7 @@ def _sharp(conditions: Conditions) -> Conditions:
 
 
 def _switching_remark(law: ControlLaw) -> str:
-    low, high = (_TEXT.write(_readable(bound)) for bound in (law.low, law.high))
+    low, high = (TEXT.write(readable(bound)) for bound in (law.low, law.high))
     return (
         f"the switching function: {law.control} is {high} where it is positive, {low} where it is negative, "
         "and singular where it stays 0"
@@ -337,7 +337,7 @@ def _all_derived(spec: Specification) -> Specification:
 
 def _validity(spec: Specification) -> Iterator[str]:
     limits = [
-        f"{name} {relation} {_TEXT.write(_readable(symbolic(bound)))}"
+        f"{name} {relation} {TEXT.write(readable(symbolic(bound)))}"
         for name, state in spec.states.items()
         for relation, bound in ((">=", state.min), ("<=", state.max))
         if bound
@@ -349,7 +349,7 @@ def _validity(spec: Specification) -> Iterator[str]:
         )
 
 
-def _readable(expression: Expr) -> Expr:
+def readable(expression: Expr) -> Expr:
     """An expression in sympy's own functions, without the marks and guards that only computing needs."""
     if expression.is_Rational and expression.q > 4:
         return sympy.Float(repr(float(expression)), "")
@@ -358,8 +358,8 @@ def _readable(expression: Expr) -> Expr:
     if not expression.args:
         return expression
     if isinstance(expression, f.where) and expression.args[2] == f.UNDEFINED:
-        return _readable(expression.args[1])
-    arguments = [_readable(argument) for argument in expression.args]
+        return readable(expression.args[1])
+    arguments = [readable(argument) for argument in expression.args]
     if isinstance(expression, f.power) and arguments[0].is_Mul:
         arguments[0] = sympy.factor_terms(arguments[0])
     plain = {f.power: sympy.Pow, f.scaled: sympy.Mul, f.positive: lambda argument: argument}

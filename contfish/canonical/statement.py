@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from contfish.canonical.display import _LATEX, _readable
+from contfish.canonical.display import LATEX, readable
 from contfish.canonical.translation import symbolic
 from contfish.model.expressions.parser import parse
 from contfish.model.expressions.tree import Call, Name
@@ -131,11 +131,11 @@ def _factor(entry: Any) -> str:
 
 
 def _name(name: str) -> str:
-    return _LATEX.write(symbolic(Name(name)))
+    return LATEX.write(symbolic(Name(name)))
 
 
 def _latex(expression: Any) -> str:
-    return _LATEX.write(_readable(symbolic(parse(expression, "model"))))
+    return LATEX.write(readable(symbolic(parse(expression, "model"))))
 
 
 def _words(text: str) -> str:

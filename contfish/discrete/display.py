@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from sympy import Expr, Symbol
 
 from contfish.canonical.agents import Agent, agents
-from contfish.canonical.display import _LATEX, _TEXT, _readable
+from contfish.canonical.display import LATEX, TEXT, readable
 from contfish.canonical.functions import derivative
 from contfish.canonical.translation import symbolic
 from contfish.discrete.rewriting import calm, successors
@@ -21,7 +21,7 @@ _LEGEND = "A prime marks the next period."
 
 def as_text(spec: Specification) -> str:
     def row(line: _Line) -> str:
-        return f"  {_equation(line, _TEXT.write, ' = ')}" + (f"    ({line[2]})" if line[2] else "")
+        return f"  {_equation(line, TEXT.write, ' = ')}" + (f"    ({line[2]})" if line[2] else "")
 
     blocks = ["\n".join([heading, *map(row, lines)]) for heading, lines in _sections(spec)]
     return "\n\n".join([*blocks, _LEGEND]) + "\n"
@@ -35,13 +35,13 @@ def as_latex(spec: Specification) -> str:
     for heading, lines in _sections(spec):
         rows.append(rf"& \textbf{{{words(heading)}}}")
         rows += [
-            _equation(line, _LATEX.write, " &= ") + rf" && \text{{{words(line[2])}}}" * bool(line[2]) for line in lines
+            _equation(line, LATEX.write, " &= ") + rf" && \text{{{words(line[2])}}}" * bool(line[2]) for line in lines
         ]
     return "\\begin{align*}\n" + " \\\\\n".join([*rows, rf"& \text{{{_LEGEND}}}"]) + "\n\\end{align*}\n"
 
 
 def _equation(line: _Line, write: Callable[[Expr], str], equals: str) -> str:
-    return equals.join(write(_readable(side)) for side in line[:2])
+    return equals.join(write(readable(side)) for side in line[:2])
 
 
 def _sections(spec: Specification) -> Iterator[tuple[str, list[_Line]]]:

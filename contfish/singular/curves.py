@@ -20,7 +20,7 @@ from contfish.continuation.curves.plane import ParameterPlane
 from contfish.continuation.system import Event, EventTests, Node, Place, Rejected
 from contfish.linear.matrices import Matrix, as_matrix
 from contfish.records import End, PointKind, PointRecord
-from contfish.singular.steady import SingularProblem, _finite
+from contfish.singular.steady import SingularProblem, finite_eigenvalues
 from contfish.space.discretization import Discretization, Galerkin
 from contfish.steady.base import SteadyProblem
 from contfish.steady.curves.augmented import Site, Units
@@ -103,7 +103,7 @@ class SingularCurve(ModelCurve):
             return []
         v, w = site.modes.right[:, 0], site.modes.left[:, 0]
         cusp, jordan = super().fold_tests(site, steady)
-        free = jordan.kind and not self.steady.space.spec.domain and len(_finite(steady, slice(None))) > 0
+        free = jordan.kind and not self.steady.space.spec.domain and len(finite_eigenvalues(steady, slice(None))) > 0
         overlap = w @ site.linear.weighted(v * self._moving)
         return [cusp, CurveTest(PointKind.BOGDANOV_TAKENS, overlap, 1e-10) if free else CurveTest(None, 0.0)]
 

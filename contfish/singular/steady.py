@@ -79,7 +79,7 @@ class SingularProblem(ModelProblem):
         fractions = self.fractions(node.u)
         arrays = {
             "solution": full.arrays["solution"][:, self._own],
-            "eigenvalues": _finite(indicators, slice(min(surplus, count), count + STORED)),
+            "eigenvalues": finite_eigenvalues(indicators, slice(min(surplus, count), count + STORED)),
             FRACTIONS: fractions.mean(axis=0),
             **({FRACTION_PROFILES: fractions} if self.space.spec.domain else {}),
         }
@@ -135,7 +135,7 @@ def _with_zeros(indicators: EventTests, tests: tuple[int, ...]) -> EventTests:
     return replace(indicators, spectrum=np.where(chosen, 0, indicators.spectrum))
 
 
-def _finite(indicators: EventTests, wanted: slice) -> np.ndarray:
+def finite_eigenvalues(indicators: EventTests, wanted: slice) -> np.ndarray:
     """The eigenvalues of the model itself."""
     if not isinstance(indicators, _SingularIndicators) or indicators.flow is None:
         return np.empty(0, complex)
