@@ -27,7 +27,8 @@ def tuned_in_periods(
         record = run(constants, effort.paths)
         values, broken = record.arrays["value"], [record.breach_risks.get(name, 0.0) for name in spec.constraints]
         chances = [] if risk is None else [record.arrays["limit_risk"]]
-        return np.array([spec.sign * values, *np.outer(broken, np.ones(len(values))), *chances])
+        rows = np.array([spec.sign * values, *np.outer(broken, np.ones(len(values))), *chances])
+        return np.broadcast_to(rows, (len(rows), effort.paths))  # constants that silence the shocks have one path
 
     def score(constants: dict[str, float]) -> Score:
         record = run(constants, 2)  # the fewest, since they are all alike

@@ -7,6 +7,7 @@ import numpy as np
 from contfish.model.expressions.evaluation import evaluate
 from contfish.model.expressions.rewriting import ZERO, call, replaced
 from contfish.model.expressions.tree import Expression, Name, names
+from contfish.model.parameters import resolve
 from contfish.model.specification import DOMAIN, Specification
 
 
@@ -20,3 +21,13 @@ def is_noisy(spec: Specification, parameters: Mapping[str, float]) -> bool:
     others = sorted({name for noise in noises for name in names(noise)} - {*parameters})
     trials = {name: random.choice([-1, 1, 1], 512) * 10 ** random.uniform(-12, 12, 512) for name in others}
     return any(np.any(np.abs(evaluate(noise, {**trials, **parameters})) > 0) for noise in noises)
+
+
+def is_noisy_within(spec: Specification, ranges: Mapping[str, tuple[float, float]]) -> bool:
+    """Whether it has one for some parameters in these ranges: at their corners, on their sides or inside."""
+    if not (spec.shocks or any(state.noise for state in spec.states.values())):
+        return False
+    low, high = np.transpose([*ranges.values()])
+    shares = np.random.default_rng(0).uniform(-0.5, 1.5, (64, len(ranges))).clip(0, 1)
+    points = (dict(zip(ranges, point, strict=True)) for point in low + shares * (high - low))
+    return any(is_noisy(spec, resolve(spec, point)) for point in points)

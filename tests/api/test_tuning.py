@@ -159,3 +159,38 @@ def test_a_cap_on_the_risk_gives_the_share_of_the_first_passage_law_and_its_loss
     assert found.loss == pytest.approx(10 * np.log(0.1 / share) - 100 * (0.1 - share), abs=5e-3)
     with pytest.raises(cf.ComputationError, match=r"risk of the limit at 0\.1 or less. The nearest, s = 0\.2,"):
         cf.tune(model, vary={"s": (0.2, 0.5)}, risk=0.1, **options)
+
+
+@pytest.mark.parametrize(("shock", "ends"), [("q", (0, 1)), ("q", (-1, 1)), ("s", (0, 1))])
+def test_shocks_count_if_a_tuned_constant_switches_them_on(shock, ends):
+    model = cf.Model(
+        parameters={"q": 0, "s": "q"},
+        shocks=["e"],
+        states={"x": {"next": f"{shock} * e", "initial": 0}},
+        objective={"profit": "q - x^2", "horizon": 5, "discount": 0},
+    )
+    best = cf.tune(model, vary={"q": ends}, paths=4000, seed=1)
+    assert best.parameters["q"] == pytest.approx(5 / 8, rel=0.05)  # the value is 5 q - 4 q^2
+
+
+@pytest.mark.slow
+def test_noise_counts_if_it_follows_a_tuned_constant():
+    model = cf.Model(
+        parameters={"q": 0, "s": "q"},
+        states={"x": {"rate": "0", "noise": "s", "initial": 0}},
+        objective={"profit": "q - x^2", "horizon": 2, "discount": 0},
+    )
+    best = cf.tune(model, vary={"q": (0, 1)}, paths=4000, seed=1)
+    assert best.parameters["q"] == pytest.approx(0.5, rel=0.05)  # the value is 2 q - 2 q^2
+
+
+def test_the_best_constant_may_be_one_that_silences_the_shocks():
+    model = cf.Model(
+        parameters={"q": 0.5},
+        shocks=["e"],
+        states={"x": {"next": "q * e", "initial": 0}},
+        objective={"profit": "1 - q - x^2", "horizon": 5, "discount": 0},
+    )
+    with pytest.warns(cf.ResultWarning, match="lower end of its range"):
+        best = cf.tune(model, vary={"q": (0, 1)}, paths=400)
+    assert (best.parameters["q"], best.value) == pytest.approx((0, 5), abs=1e-6)

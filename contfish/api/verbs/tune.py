@@ -19,7 +19,7 @@ from contfish.progress import Listener
 from contfish.records import PathRecord
 from contfish.simulation.conditions import sites_of
 from contfish.simulation.tuning import RuleTrial, Tuned, Tuning
-from contfish.stochastic.noise import is_noisy
+from contfish.stochastic.noise import is_noisy_within
 
 Ranges = Mapping[str, tuple[float, float]]
 Search = Callable[[Listener], tuple[Tuned, PathRecord]]
@@ -90,10 +90,11 @@ def tune(
     middles = {name: sum(ends) / 2 for name, ends in ranges.items()}
     model = _with_objective(with_constants(model, control, middles), maximize)
     options = SimulationOptions(start, control, limit=limit, time=time, paths=paths, seed=seed, tolerance=tolerance)
-    noisy = is_noisy(model.spec, model.parameters) or is_noisy(model.spec, model.parameters | middles)
-    search = (_in_periods if model.spec.discrete else _with_noise if noisy else _without_noise)(
-        model, options, ranges, risk
-    )
+    noisy = is_noisy_within(model.spec, ranges)
+    if model.spec.discrete:
+        search = _in_periods(model, options, ranges, risk, noisy)
+    else:
+        search = (_with_noise if noisy else _without_noise)(model, options, ranges, risk)
     with recording(file, progress) as recorder:
         tuned, record = search(recorder.say)
         best = model.with_parameters(tuned.constants)
@@ -150,18 +151,18 @@ def _with_noise(model: Model, options: SimulationOptions, ranges: Ranges, risk: 
     return search
 
 
-def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: float | None) -> Search:
-    from contfish.api.problems.iterations import ENSEMBLE_TOLERANCE
+def _in_periods(model: Model, options: SimulationOptions, ranges: Ranges, risk: float | None, noisy: bool) -> Search:
+    from contfish.api.problems.iterations import ENSEMBLE_TOLERANCE, iteration
     from contfish.discrete.tuning import tuned_in_periods
 
     count, _ = limits.paths_and_seed(options.paths, options.seed)
-    if noisy := is_noisy(model.spec, model.parameters):
+    if noisy:
         _check_resolved(risk, count)
     accuracy = arguments.tolerance(options.tolerance, ENSEMBLE_TOLERANCE if noisy else TOLERANCE)
 
     def run(constants: dict[str, float], paths: int) -> PathRecord:
         asked = replace(options, paths=paths, tolerance=accuracy if noisy else _EXACT)
-        return simulation(model.with_parameters(constants), asked)(lambda text: None)
+        return iteration(model.with_parameters(constants), asked, is_ensemble=noisy)(lambda text: None)
 
     def search(say: Listener) -> tuple[Tuned, PathRecord]:
         tuned = tuned_in_periods(run, model.spec, ranges, risk, count if noisy else None, accuracy, say)
