@@ -34,7 +34,7 @@ def missed(subject: str, error: float, tolerance: float) -> tuple[str, ...]:
 
 def cause_of(error: Exception, place: str) -> str:
     """An error's message as a clause of another one, which names the `place` itself."""
-    return str(error).removeprefix(f"{place}: ").removesuffix(".")
+    return str(error).removeprefix(f"{place}: ").removeprefix(f"{place}, ").removesuffix(".")
 
 
 def folded(name: str) -> str:

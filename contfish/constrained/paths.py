@@ -78,7 +78,7 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
                     paths.append(PenaltyMethod(task, seed, target, say, penalty).path())
                     break
                 except Lost as loss:
-                    cause = cause or f": {loss}"
+                    cause = f": {loss}"
     paths.sort(key=rank)
     best = paths[0] if paths and paths[0].reached else None
     if rival and best and (lead := max(rival.leads(best), default=None)) is not None:
@@ -100,7 +100,7 @@ def spatial_paths(task: Task, rival: Rival | None, saddles: Sequence[PointRecord
     elif policies:
         value = policies[0].candidate.chart.problem.sign * policies[0].gain
         reason += f" from the best policy of the direct search, which has a value of about {value:.3g} on a coarse mesh"
-    return [replace(task.header, reason=reason + cause), *paths]
+    return [replace(task.header, reason=reason if paths else reason + cause), *paths]
 
 
 class PenaltyMethod:

@@ -261,3 +261,10 @@ def test_each_bogdanov_takens_point_of_bazykins_model_has_its_hopf_curve():
     )
     assert len(on_folds) == 2
     assert on_hopfs == pytest.approx(on_folds, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_side_is_searched_where_the_model_is_valid_on_a_part_of_it():
+    states = {"x": {"rate": "r * x * (1 - x / K) - 0.1", "min": 0, "max": "K"}}
+    (curve,) = cf.curve(cf.Model(parameters={"r": 0.5, "K": 1}, states=states), "fold", {"r": (0, 1), "K": (-1, 2)})
+    assert curve["r"] * curve["K"] == pytest.approx(0.4)

@@ -158,3 +158,15 @@ def test_a_branch_ends_with_its_target_and_says_where_it_is_beaten():
         branch = cf.trace(path, "b", (0.64, 0.9))
     (fold,) = (fold for fold in cf.trace(path.target, "b", (0.5, 0.9)).folds if fold["P"] < 1)
     assert (branch.ends[1], branch["b"][-1]) == ("target", pytest.approx(fold["b"], abs=5e-4))
+
+
+@pytest.mark.slow
+def test_a_branch_ends_where_its_start_leaves_the_bounds():
+    model = cf.Model(
+        parameters={"x0": 0.3},
+        states={"x": {"rate": "u - x", "min": 0, "initial": "x0"}},
+        controls={"u": {}},
+        objective={"profit": "-u^2 - (x - 1)^2", "discount": 0.1},
+    )
+    branch = cf.trace(cf.optimal_path(model), "x0", (-0.2, 0.5))
+    assert (branch.ends, branch["x0"][0]) == (("starts", "range"), pytest.approx(0, abs=1e-3))

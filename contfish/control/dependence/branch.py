@@ -234,8 +234,8 @@ class InfiniteHorizonProblem(PathProblem):
         limits = self.variation.limits
         try:
             self.at(limits.clip(node.p + np.sign(node.tangent[-1]) * _AHEAD * limits.width))
-        except Rejected:
-            return End.TARGET
+        except Rejected as rejected:
+            return End.STARTS if rejected.failure is Failure.START else End.TARGET
         return None
 
     def adopt(self, other: Self, x: np.ndarray) -> np.ndarray:

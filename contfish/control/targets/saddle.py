@@ -15,6 +15,7 @@ from contfish.steady.nearby import solution_near
 from contfish.steady.problem import ModelProblem, Settings
 
 _NEUTRAL = 1e-9  # the fraction of the discount rate by which rounding may move an eigenvalue off 0
+_ESCAPES = "a state that no control acts on there grows away from the target, as an absent species may"
 GONE = "the target was not found again on the mesh of the path"
 
 
@@ -24,9 +25,6 @@ class NoSaddle(Lost):
 
 class Unsteerable(Lost):
     """The stable manifold has the right dimension, but is no graph over the states."""
-
-    def __init__(self) -> None:
-        super().__init__("a state that no control acts on there grows away from the target, as an absent species may")
 
 
 class SaddlePoint(Target):
@@ -49,7 +47,7 @@ class SaddlePoint(Target):
             raise NoSaddle(f"the target has defect {len(self.states) - stable} on the mesh of the path")
         *_, inverse, singular = la.lapack.dgesv(vectors[self.states, :stable], np.eye(stable))
         if singular or not np.abs(inverse).max() < 1e11:
-            raise Unsteerable
+            raise Unsteerable(_ESCAPES)
         self._flow = form[:stable, :stable]
         self._modes = scale[:, None] * vectors[:, :stable]
         self._amplitudes = inverse / scale[self.states]

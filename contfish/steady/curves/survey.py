@@ -5,6 +5,7 @@ does at a Bogdanov-Takens point. Where diagrams are cheap, those sides and point
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -69,10 +70,8 @@ class PlaneSurvey:
                 start = side._start()
             except (InputError, ComputationError):  # the model need not be valid there, nor have a steady state
                 continue
-            finder, places = side._finder(), places_to_search(plane.limits)[:3]
-            states = (state for place in places for state in finder.at(place, _SIDE_EFFORT))
             try:
-                branches = side.diagram(side.branch_through(*start), states)
+                branches = side.diagram(side.branch_through(*start), side._few_states())
             except (InputError, ComputationError) as error:
                 cause = cause_of(error, self.model.place)
                 self.notes.append(f"curves that only cross {plane.q} = {q:.6g} may be missing, since {cause}.")
@@ -96,6 +95,12 @@ class PlaneSurvey:
         start = finder.start(self.plane.limits)
         self.notes.extend(finder.notes)
         return problem.restore(start)
+
+    def _few_states(self) -> Iterator[PointRecord]:
+        finder = self._finder()
+        for place in places_to_search(self.plane.limits)[:3]:
+            with suppress(InputError):  # the model need not be valid all along a side
+                yield from finder.at(place, _SIDE_EFFORT)
 
     def _finder(self) -> Finder:
         return Finder(self.model, self.plane.p, self.tolerance)
