@@ -57,6 +57,14 @@ def test_a_branch_that_was_cut_short_is_resumed(count):
     assert is_the_whole_cubic(cf.trace(piece, "p", (-1, 1)))
 
 
+@pytest.mark.parametrize("first_end", [10, 1e4])
+def test_a_branch_is_resumed_onward_from_just_past_the_extreme_of_a_state(first_end):
+    wave = cf.Model(parameters={"p": 0}, states={"x": {"rate": "sin(p) - x"}})
+    for count in range(5, 25):
+        piece = cf.trace(wave, "p", (0, first_end), max_points=count)
+        assert (np.diff(cf.trace(piece, "p", (0, 1e4), max_points=5)["p"]) > 0).all()
+
+
 def test_an_interrupted_trace_is_resumed_from_its_file(tmp_path):
     def interrupt(text):
         if "point 40:" in text:

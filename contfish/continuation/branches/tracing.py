@@ -133,7 +133,7 @@ def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, obs
         if not inward[0].is_critical:  # a field may have dwindled on the way here
             own = natural_sizes(here, x, plan.limits, unknown=0.0)
             sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
-        curve = Curve(here, plan.limits, sizes, plan.accuracy)
+        detector = Detector(here, curve := Curve(here, plan.limits, sizes, plan.accuracy))
         earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:
@@ -141,7 +141,7 @@ def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, obs
         if on_seam(here, float(x[-1]), plan.limits):  # the unknowns beyond it belong to other places
             direction = np.sign(direction[-1]) * curve.along_parameter()
         try:
-            legs.append(Leg(Detector(here, curve), _stepped_off(curve, x, direction, inward[0].kind), plan))
+            legs.append(Leg(detector, _stepped_off(detector, x, direction, inward[0].kind), plan))
         except Rejected as rejected:
             raise rejected.failure.error("the branch cannot be resumed at its end") from None
     backward, forward = legs
@@ -302,12 +302,25 @@ def _neighbour(curve: Curve, start: Node, direction: np.ndarray) -> Node | None:
     return None
 
 
-def _stepped_off(curve: Curve, x: np.ndarray, direction: np.ndarray, kind: PointKind) -> Node:
-    """The node at the end of a piece or, if that is an event, just beyond it."""
-    node = curve.node(x, direction)
+def _stepped_off(detector: Detector, x: np.ndarray, chord: np.ndarray, kind: PointKind) -> Node:
+    """The node at the end of a piece or, if that is an event, just beyond it. `chord` is the piece's last."""
+    node = (curve := detector.curve).node(x, chord)
+    if kind not in (PointKind.FOLD, PointKind.BRANCH) and _heads_back(detector, node, chord):
+        node = replace(node, tangent=-node.tangent)
     if kind in (PointKind.REGULAR, PointKind.AT):
         return node
-    return _neighbour(curve, node, direction if kind == PointKind.BRANCH else node.tangent) or node
+    return _neighbour(curve, node, chord if kind == PointKind.BRANCH else node.tangent) or node
+
+
+def _heads_back(detector: Detector, node: Node, chord: np.ndarray) -> bool:
+    """Whether the tangent leads to the point before, although it is on the chord's side, as it is past a hairpin bend.
+
+    In a wide range of the parameter every extreme of a state is such a bend. Only a walk tells it from a fold.
+    """
+    before = node.x - chord
+    if node.tangent[-1] * chord[-1] >= 0 or not (met := walked(detector, node.x, float(before[-1]))):
+        return False
+    return detector.curve.length(met.node.x - before) < 0.01 * detector.curve.length(chord)
 
 
 def _sizes_along(problem: Problem, x: np.ndarray, points: Sequence[PointRecord], limits: Range) -> np.ndarray:
