@@ -19,6 +19,8 @@ from contfish.linear.vectors import max_norm
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _VANISHED = 1e-11  # a field this far below its scale is within the corrector's error of 0
 _HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
+_WIDEST = 300.0  # how far the scale of the parameter may lie above its size
+_FAIR = 0.01  # a step this long is not one of those that creep up to an event
 
 
 class _Linearization(NamedTuple):
@@ -81,6 +83,18 @@ class Curve:
         rate = field_sizes(self.unit(node.tangent)[:-1], self.system.fields)
         fitting = np.minimum(np.maximum(_HEADROOM * own, 3 * rate), scale)
         self.scale = np.append(np.where(own > 1e-6 * scale, fitting, scale), self.scale[-1])
+
+    def focus(self, a: np.ndarray, b: np.ndarray) -> None:
+        """Follow a parameter that is orders of magnitude below its range, where every bend would be a hairpin.
+
+        Only a fair way from a to b, on which it has moved by a part of its size, shows that this size is real.
+        """
+        size, whole = max(abs(a[-1]), abs(b[-1])), self.limits.width / 3
+        if (fitting := min(_WIDEST * size, whole)) == self.scale[-1]:
+            return
+        real = abs(b[-1] - a[-1]) > 0.01 * size > _VANISHED * whole and self.length(b - a) > _FAIR
+        if real or fitting > self.scale[-1]:
+            self.scale = np.append(self.scale[:-1], fitting)
 
     def disregard_rounding(self, x: np.ndarray) -> bool:
         """Stop measuring by its own size any field that has proved to be rounding error. True if there is one."""

@@ -57,10 +57,25 @@ def test_a_branch_that_was_cut_short_is_resumed(count):
     assert is_the_whole_cubic(cf.trace(piece, "p", (-1, 1)))
 
 
-@pytest.mark.parametrize("first_end", [10, 1e4])
+@pytest.mark.parametrize("ends", [(0, 1e5), (0, 1e6), (1e-3, 1e6)])
+def test_a_range_that_is_far_too_wide_makes_no_event_of_a_hump(ends):
+    branch = cf.trace(cf.Model(parameters={"p": 0.01}, states={"x": {"rate": "p / (1 + p^2) - x"}}), "p", ends)
+    assert (branch.ends, list(branch.events), branch["x"].max()) == (("range", "range"), [], pytest.approx(0.5, 1e-2))
+
+
+def test_folds_are_folds_in_a_range_that_is_far_too_wide():
+    budworm = cf.Model(parameters={"r": 0.3}, states={"x": {"rate": "r * (1 - x / 10) - x / (1 + x^2)", "min": 0}})
+    x = np.sort(np.roots([2, -10, 0, 10]))[1:]  # where K = 2 x^3 / (x^2 - 1)
+    events = cf.trace(budworm, "r", (0.01, 1e6)).events
+    assert [(each.kind, each["r"]) for each in events] == [
+        ("fold", pytest.approx(r)) for r in 2 * x**3 / (1 + x**2) ** 2
+    ]
+
+
+@pytest.mark.parametrize("first_end", [10, 1e4, 1e6])
 def test_a_branch_is_resumed_onward_from_just_past_the_extreme_of_a_state(first_end):
     wave = cf.Model(parameters={"p": 0}, states={"x": {"rate": "sin(p) - x"}})
-    for count in range(5, 25):
+    for count in range(5, 60):
         piece = cf.trace(wave, "p", (0, first_end), max_points=count)
         assert (np.diff(cf.trace(piece, "p", (0, 1e4), max_points=5)["p"]) > 0).all()
 

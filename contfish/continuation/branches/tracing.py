@@ -27,6 +27,7 @@ Observer = Callable[[int, PointRecord], None]
 """Is told each point as it is found, with its position: 0 at the start, negative before it."""
 
 _SAME = 1e-6
+_BEHIND = 15  # points from the end of a piece, among which some lie a fair way off
 
 _EIGENVALUES_JUMP = " without a bifurcation; the eigenvalues jump there, as they do where a control reaches a bound."
 _MULTIPLIERS_JUMP = (
@@ -134,6 +135,8 @@ def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, obs
             own = natural_sizes(here, x, plan.limits, unknown=0.0)
             sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
         detector = Detector(here, curve := Curve(here, plan.limits, sizes, plan.accuracy))
+        for point in inward[_BEHIND:0:-2]:
+            curve.focus(here.adopt(*problem.restore(point)), x)
         earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:
