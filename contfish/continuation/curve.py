@@ -84,16 +84,16 @@ class Curve:
         fitting = np.minimum(np.maximum(_HEADROOM * own, 3 * rate), scale)
         self.scale = np.append(np.where(own > 1e-6 * scale, fitting, scale), self.scale[-1])
 
-    def focus(self, a: np.ndarray, b: np.ndarray) -> None:
+    def focus(self, x: np.ndarray, before: np.ndarray | None = None) -> None:
         """Follow a parameter that is orders of magnitude below its range, where every bend would be a hairpin.
 
-        Only a fair way from a to b, on which it has moved by a part of its size, shows that this size is real.
+        Its size is real at a start. Later it must have moved by a part of that, on a fair way from the point `before`.
         """
-        size, whole = max(abs(a[-1]), abs(b[-1])), self.limits.width / 3
+        size, whole = max(abs(x[-1]), 0.0 if before is None else abs(before[-1])), self.limits.width / 3
         if (fitting := min(_WIDEST * size, whole)) == self.scale[-1]:
             return
-        real = abs(b[-1] - a[-1]) > 0.01 * size > _VANISHED * whole and self.length(b - a) > _FAIR
-        if real or fitting > self.scale[-1]:
+        real = before is None or (abs(x[-1] - before[-1]) > 0.01 * size and self.length(x - before) > _FAIR)
+        if (real and size > _ROUNDING * whole) or fitting > self.scale[-1]:
             self.scale = np.append(self.scale[:-1], fitting)
 
     def disregard_rounding(self, x: np.ndarray) -> bool:

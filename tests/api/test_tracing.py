@@ -63,6 +63,12 @@ def test_a_range_that_is_far_too_wide_makes_no_event_of_a_hump(ends):
     assert (branch.ends, list(branch.events), branch["x"].max()) == (("range", "range"), [], pytest.approx(0.5, 1e-2))
 
 
+@pytest.mark.parametrize("high", [5, 1e4, 1e6])
+def test_a_window_of_instability_near_the_start_is_found_in_any_range(high):
+    model = cf.Model(parameters={"p": 0.5}, states={"x": {"rate": "(p - 1) * (3 - p) * x - x^3"}})
+    assert [event["p"] for event in cf.trace(model, "p", (0, high)).events] == pytest.approx([1, 3])
+
+
 def test_folds_are_folds_in_a_range_that_is_far_too_wide():
     budworm = cf.Model(parameters={"r": 0.3}, states={"x": {"rate": "r * (1 - x / 10) - x / (1 + x^2)", "min": 0}})
     x = np.sort(np.roots([2, -10, 0, 10]))[1:]  # where K = 2 x^3 / (x^2 - 1)

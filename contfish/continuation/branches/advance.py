@@ -171,5 +171,5 @@ def _reached(
     if swerve > 0:
         control.length = min(control.length, max(control.wary, step.length * sqrt(_SWERVE / swerve)))
     curve.shrink(node)
-    curve.focus(start.here.node.x, node.x)
+    curve.focus(node.x, start.here.node.x)
     return Tip(detector, points[-1], control.length, None if step.corner else start.here, corners)

@@ -59,7 +59,10 @@ def trace_through(
     At a branch point, `direction` says which branch is meant. `sizes` overrides the scale of each unknown.
     """
     sizes = natural_sizes(problem, x, plan.limits) if sizes is None else field_sizes(sizes, problem.fields)
-    middle, legs = _opened(Detector(problem, Curve(problem, plan.limits, sizes, plan.accuracy)), x, direction, plan)
+    curve = Curve(problem, plan.limits, sizes, plan.accuracy)
+    if direction is None:
+        curve.focus(x)
+    middle, legs = _opened(Detector(problem, curve), x, direction, plan)
     points = _Points(observer, middle)
     if any(map(plan.stops_at, middle)):
         return Traced(points.in_order(), (End.STOP, End.STOP))
@@ -136,7 +139,7 @@ def resume(problem: Problem, known: Sequence[PointRecord], plan: BranchPlan, obs
             sizes = np.where(own > 0, np.minimum(sizes, 100 * own), sizes)
         detector = Detector(here, curve := Curve(here, plan.limits, sizes, plan.accuracy))
         for point in inward[_BEHIND:0:-2]:
-            curve.focus(here.adopt(*problem.restore(point)), x)
+            curve.focus(x, here.adopt(*problem.restore(point)))
         earlier = (here.adopt(*problem.restore(point)) for point in inward[1:])
         direction = next((x - y for y in earlier if curve.length(x - y) > _SAME), None)
         if direction is None:
