@@ -19,6 +19,7 @@ from contfish.linear.vectors import max_norm
 _ROUNDING = 1e-8  # a correction this small that no longer shrinks is rounding error
 _VANISHED = 1e-11  # a field this far below its scale is within the corrector's error of 0
 _HEADROOM = 100.0  # how far the scale of a field that has dwindled may stay above its size
+_SPANS = 3  # the length of the parameter's whole range
 _WIDEST = 300.0  # how far the scale of the parameter may lie above its size
 _FAIR = 0.01  # a step this long is not one of those that creep up to an event
 
@@ -37,7 +38,7 @@ class Curve:
 
     def __init__(self, system: System, limits: Range, sizes: np.ndarray, accuracy: float = CONVERGED) -> None:
         self.system, self.limits, self.accuracy = system, limits, accuracy
-        self.scale = np.append(sizes, limits.width / 3)
+        self.scale = np.append(sizes, limits.width / _SPANS)
 
     def on(self, system: System) -> "Curve":
         """A copy with the same metric, for the same system or for another discretization of it."""
@@ -89,7 +90,7 @@ class Curve:
 
         Its size is real at a start. Later it must have moved by a part of that, on a fair way from the point `before`.
         """
-        size, whole = max(abs(x[-1]), 0.0 if before is None else abs(before[-1])), self.limits.width / 3
+        size, whole = max(abs(x[-1]), 0.0 if before is None else abs(before[-1])), self.limits.width / _SPANS
         if (fitting := min(_WIDEST * size, whole)) == self.scale[-1]:
             return
         real = before is None or (abs(x[-1] - before[-1]) > 0.01 * size and self.length(x - before) > _FAIR)

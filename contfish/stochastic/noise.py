@@ -25,8 +25,6 @@ def is_noisy(spec: Specification, parameters: Mapping[str, float]) -> bool:
 
 def is_noisy_within(spec: Specification, ranges: Mapping[str, tuple[float, float]]) -> bool:
     """Whether it has one for some parameters in these ranges: at their corners, on their sides or inside."""
-    if not (spec.shocks or any(state.noise for state in spec.states.values())):
-        return False
     low, high = np.transpose([*ranges.values()])
     shares = np.random.default_rng(0).uniform(-0.5, 1.5, (64, len(ranges))).clip(0, 1)
     points = (dict(zip(ranges, point, strict=True)) for point in low + shares * (high - low))

@@ -159,8 +159,8 @@ class _Locator:
             turn = self._kind_of_turn(a.node, b.node) if group is turning else None
             if turn == PointKind.BRANCH:  # each eigenvalue of the other branches touches 0, and need not cross it
                 indices = list({*indices, *_touching(a.indicators, point.indicators, b.indicators)})
-            if turn == PointKind.BRANCH and not (indices or changed):  # as after a jump across a hairpin bend
-                self._verified(arc, arc.guess(0.5))
+                if not (indices or changed):  # as after a jump across a hairpin bend
+                    self._verified(arc, arc.guess(0.5))
             if event := self.problem.event(point.indicators, tuple(sorted(indices)), turn):
                 yield MonitoredNode(point.node, point.indicators, event)
 
